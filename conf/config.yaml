@@ -1,0 +1,45 @@
+defaults:
+  - _self_
+  - data: simulated
+  - model: cnn_spdnet
+  - protocol: within_session
+  - trainer: auto
+  - logger: csv
+  - inverse: null
+  - features: null
+  - task: decode  # after the groups above, so that a task can change their defaults
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+out: results/${now:%Y-%m-%d_%H-%M-%S}  # a sweep makes a subfolder for each job
+seed: 0
+align: none       # or recenter: whiten each session by its own mean, without its labels
+interpret: true   # write patterns.csv, response.csv and spectra.csv
+report: true      # write report.html and figures/
+cache: true       # keep preprocessed trials: true, false or a folder
+threads: null     # for each job; null shares the cores among the workers
+checkpoint: null  # the saved model, for task=predict and task=live
+results: null     # the result folder, for task=compare and task=report
+
+# What every data set shares. A file in data/ adds its name, its reader and the reader's arguments.
+data:
+  classes: null        # annotations or event codes; null takes them all
+  channels: null       # null takes the good EEG and MEG channels
+  band: [8, 30]        # Hz, or null
+  window: [0.5, 2.5]   # seconds from the cue
+  sfreq: null          # resample to this rate
+  reference: null      # average, or a list of channels
+  notch: null          # the mains frequency in Hz
+  reject: null         # the largest peak-to-peak amplitude of a trial, in the data's unit
+
+hydra:
+  run:
+    dir: .
+  sweep:
+    dir: ${out}
+    subdir: .
+  output_subdir: null
+  job:
+    name: spdlearn
+    chdir: false

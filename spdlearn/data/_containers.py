@@ -1,0 +1,71 @@
+"""What every reader returns: continuous recordings, or trials cut from them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import mne
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One continuous run. Its events are the annotations of `raw`, which may not be loaded yet."""
+
+    raw: mne.io.BaseRaw
+    subject: str = "1"
+    session: str = "1"
+    run: str = "1"
+    source: str = "the recording"  # what messages call it: usually its path
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Trials that are ready for a decoder, with one label and one origin each.
+
+    Attributes:
+        X: float64, (trials, channels, samples), or (trials, channels, channels) for covariances.
+        y, subject, session, run: text, one for each trial.
+        onset: each cue's time in seconds from the start of its run; NaN where it is unknown.
+        info: the channels' names, types and, where they are known, positions.
+        sfreq: the sampling rate in Hz; None where it is unknown. Read it here, not from `info`.
+        tmin: the time of a trial's first sample, in seconds from its cue.
+        notes: what was dropped, renamed or resampled on the way, one sentence each.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    subject: np.ndarray
+    session: np.ndarray
+    run: np.ndarray
+    onset: np.ndarray
+    info: mne.Info
+    sfreq: float | None
+    tmin: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def __getitem__(self, index: np.ndarray | slice) -> Self:
+        per_trial = ("X", "y", "subject", "session", "run", "onset")
+        return replace(self, **{name: getattr(self, name)[index] for name in per_trial})
+
+    @property
+    def ch_names(self) -> list[str]:
+        return list(self.info["ch_names"])
+
+    @property
+    def classes(self) -> list[str]:
+        return np.unique(self.y).tolist()
+
+    @property
+    def is_covariance(self) -> bool:
+        return are_covariances(self.X)
+
+
+def are_covariances(X: np.ndarray) -> bool:
+    """Tell covariance matrices from time series, even from those that happen to be square."""
+    if X.shape[-1] != X.shape[-2]:
+        return False
+    asymmetry = np.abs(X - X.swapaxes(-1, -2)).max(initial=0)
+    return bool(asymmetry <= 1e-5 * np.abs(X).max(initial=0))

@@ -1,0 +1,124 @@
+"""The four ways to split data into training and test sets."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+
+from spdlearn._errors import InputError, check_choice
+
+POOLED = "all"  # the subject or the session of a group that spans several
+
+# For each protocol: what has a group of its own, and what each fold leaves out.
+_PROTOCOLS = {
+    "within_session": (("subject", "session"), None),
+    "leave_one_run_out": (("subject", "session"), "run"),
+    "cross_session": (("subject",), "session"),
+    "cross_subject": ((), "subject"),
+}
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One split, as indices into the items of its group."""
+
+    train: np.ndarray
+    test: np.ndarray
+
+
+@dataclass(frozen=True)
+class Group:
+    """Items that are cross-validated together, and that give one saved model.
+
+    Attributes:
+        subject, session: whose they are, or "all".
+        index: where they stand among all the items.
+    """
+
+    subject: str
+    session: str
+    index: np.ndarray
+    folds: tuple[Fold, ...]
+
+    @property
+    def name(self) -> str:
+        """A name that is safe for a file, such as `sub-1_ses-all`."""
+        return f"sub-{quote(self.subject, safe='')}_ses-{quote(self.session, safe='')}"
+
+
+def split(
+    protocol: str,
+    *,
+    subject: np.ndarray,
+    session: np.ndarray,
+    run: np.ndarray,
+    y: np.ndarray | None = None,
+    n_folds: int = 5,
+    seed: int = 0,
+) -> list[Group]:
+    """Split items, such as trials or recordings, by a protocol.
+
+    `within_session` draws `n_folds` stratified folds in each session, which needs `y`.
+    `leave_one_run_out`, `cross_session` and `cross_subject` leave one out in turn.
+    """
+    check_choice("protocol", protocol, _PROTOCOLS)
+    keys, left_out = _PROTOCOLS[protocol]
+    origin = {
+        "subject": np.asarray(subject),
+        "session": np.asarray(session),
+        "run": np.asarray(run),
+    }
+    groups = []
+    for values in ordered({tuple(origin[key][i] for key in keys) for i in range(len(subject))}):
+        owner = dict(zip(keys, map(str, values), strict=True))
+        member = np.ones(len(subject), dtype=bool)
+        for key, value in zip(keys, values, strict=True):
+            member &= origin[key] == value
+        index = np.flatnonzero(member)
+        where = ", ".join(f"{key} {value}" for key, value in owner.items()) or "the data set"
+        if left_out is not None:
+            folds = _leave_one_out(origin[left_out][index], left_out, protocol, where)
+        elif y is not None:
+            folds = _stratified(np.asarray(y)[index], n_folds, seed, where)
+        else:
+            raise InputError("protocol=within_session splits trials. Use leave_one_run_out here.")
+        whose = owner.get("subject", POOLED), owner.get("session", POOLED)
+        groups.append(Group(*whose, index, tuple(folds)))
+    return groups
+
+
+def ordered(names: Iterable[Any]) -> list[Any]:
+    """Return the distinct names, sorted as people do: 2 before 10."""
+    return sorted(set(names), key=lambda name: (re.sub(r"\d+", _padded, str(name)), str(name)))
+
+
+def _padded(digits: re.Match[str]) -> str:
+    return digits[0].zfill(20)
+
+
+def _stratified(y: np.ndarray, n_folds: int, seed: int, where: str) -> Iterator[Fold]:
+    if not isinstance(n_folds, int) or n_folds < 2:
+        raise InputError(f"protocol.n_folds must be a whole number from 2 up, not {n_folds}.")
+    classes, counts = np.unique(y, return_counts=True)
+    if counts.min() < n_folds:
+        raise InputError(
+            f"Too few trials for {n_folds} folds: {where} has {counts.min()} of class "
+            f"{classes[counts.argmin()]}. Lower protocol.n_folds, add runs, or leave the class "
+            "out of data.classes."
+        )
+    for train, test in StratifiedKFold(n_folds, shuffle=True, random_state=seed).split(y, y):
+        yield Fold(train, test)
+
+
+def _leave_one_out(names: np.ndarray, unit: str, protocol: str, where: str) -> Iterator[Fold]:
+    if len(distinct := ordered(names)) < 2:
+        raise InputError(
+            f"protocol={protocol} needs two {unit}s or more, but {where} has only one. "
+            f"Add {unit}s, or choose another protocol."
+        )
+    for name in distinct:
+        yield Fold(np.flatnonzero(names != name), np.flatnonzero(names == name))

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Set before anything imports them, and inherited by every command that a test starts.
+os.environ["WANDB_MODE"] = "offline"
+os.environ["WANDB_ERROR_REPORTING"] = "false"
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings."""
+    folder = os.environ.get("SPDLEARN_TEST_DATA")
+    if not folder:
+        pytest.skip("needs the public recordings: set SPDLEARN_TEST_DATA to their folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run `spdlearn` with these arguments in this process, where imports are already paid for.
+
+    A refusal raises SystemExit, whose code is the message that the user sees.
+    """
+
+    def run(*arguments):
+        from spdlearn.cli import main
+
+        main([str(argument) for argument in arguments])
+
+    return run
