@@ -1,0 +1,158 @@
+"""Turn sections into one HTML file that opens offline, and their figures into vector files."""
+
+import base64
+import importlib
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+import yaml
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import Bbox
+
+from spdlearn._errors import DataWarning, InputError
+from spdlearn._files import write_atomically
+from spdlearn.evaluation import ResultFolder
+from spdlearn.report._sections import STYLE, Section
+
+TASKS = ("decode", "switch", "source", "predict")  # those that have a page
+
+# Each caveat as a figure's corner has it, and as the top of a page does.
+SIMULATED = ("Simulated data", "These data are simulated. Nothing here was recorded from a person.")
+RECENTRED = (
+    "Re-centred with the test session's unlabelled trials",
+    "With align=recenter, each session was whitened by its own mean. These scores therefore used "
+    "the test session's unlabelled trials.",
+)
+
+
+def write_report(path: str | Path) -> Path:
+    """Draw a result folder's `report.html` and `figures/`, and return the page's path."""
+    folder = ResultFolder(path)
+    config, task = folder.config, folder.config["task"]["name"]
+    if task not in TASKS:
+        raise InputError(f"{folder.path} was written by task={task}, which has no report.")
+    page = importlib.import_module(f"spdlearn.report._{task}")
+    notes = folder.path / "notes.txt"
+    shown = {"predict": ["data"], "source": ["inverse", "features", "data", "protocol"]}
+    groups = shown.get(task, ["model", "data", "protocol"])
+    write_page(
+        folder.path / "report.html",
+        page.sections(folder),
+        title=f"spdlearn {task}",
+        subtitle=" ".join(f"{key}={config[key]['name']}" for key in groups if config.get(key)),
+        caveats=caveats_of(folder),
+        notes=notes.read_text("utf-8", "replace").splitlines() if notes.exists() else [],
+        config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+    )
+    return folder.path / "report.html"
+
+
+def caveats_of(folder: ResultFolder) -> list[tuple[str, str]]:
+    """Return what a reader of any of this run's figures must be told."""
+    applies = {SIMULATED: folder.simulated, RECENTRED: folder.config.get("align") == "recenter"}
+    return [caveat for caveat, holds in applies.items() if holds]
+
+
+def write_page(
+    path: Path,
+    sections: Iterable[Section],
+    *,
+    title: str,
+    subtitle: str,
+    caveats: Sequence[tuple[str, str]] = (),
+    notes: Sequence[str] = (),
+    config: str = "",
+) -> None:
+    """Write a page, and each of its figures as SVG and PDF in `figures/` beside it."""
+    stamp = ". ".join(short for short, _ in caveats)
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        # The browser draws the text of an SVG, with fonts for scripts that matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        blocks = list(_blocks(sections, path.parent / "figures", stamp))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("spdlearn.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template("page.html").render(
+        title=title,
+        subtitle=subtitle,
+        caveats=[long for _, long in caveats],
+        notes=notes,
+        blocks=blocks,
+        config=config,
+    )
+    write_atomically(path, html)
+
+
+def _blocks(sections: Iterable[Section], figures: Path, stamp: str) -> Iterator[dict[str, Any]]:
+    """Draw each section in turn. If one fails, the page keeps the earlier ones and says why."""
+    taken: set[str] = set()
+    try:
+        for section in sections:
+            block: dict[str, Any] = {"title": section.title, "text": section.text}
+            if section.figure is not None:
+                name = _free_name(section.name or section.title, taken)
+                svg = _save(section.figure, figures, name, stamp)
+                block |= {"name": name, "svg": base64.b64encode(svg).decode()}
+            if section.table is not None:
+                block["table"] = _cells(section.table, section.bold)
+            yield block
+    except (OSError, InputError):
+        raise
+    except Exception as error:  # a picture is never worth a finished run
+        reason = f"The rest of the report could not be drawn: {type(error).__name__}: {error}"
+        warnings.warn(reason, DataWarning, stacklevel=2)
+        yield {"title": "This page is incomplete", "text": reason}
+
+
+def _free_name(title: str, taken: set[str]) -> str:
+    name = stem = re.sub(r"[^\w-]+", "_", title.lower()).strip("_")[:60] or "figure"
+    if name in taken:
+        name = f"{stem}_{len(taken)}"
+    taken.add(name)
+    return name
+
+
+def _save(figure: Figure, folder: Path, name: str, stamp: str) -> bytes:
+    """Write a figure as PDF and as SVG, with the stamp in a strip below it. Return the SVG."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatter):  # which writes mathtext
+            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axis.set_minor_formatter(NullFormatter())
+    if (engine := figure.get_layout_engine()) is not None:  # once, and not for each format
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    width, height = figure.get_size_inches()
+    strip = 0.2 if stamp else 0.0
+    figure.text(0.995, -0.7 * strip / height, stamp, ha="right", size=7.5, style="italic")
+    box = Bbox([[0, -strip], [width, height]])
+    for suffix, date in (("pdf", "CreationDate"), ("svg", "Date")):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, bbox_inches=box, metadata={date: None})
+        write_atomically(folder / f"{name}.{suffix}", buffer.getvalue())
+    return buffer.getvalue()
+
+
+def _cells(table: pd.DataFrame, bold: pd.DataFrame | None) -> dict[str, Any]:
+    stressed = (pd.DataFrame() if bold is None else bold).reindex_like(table).eq(True).to_numpy()
+    rows = zip(table.itertuples(index=False), stressed, strict=True)
+    return {
+        "header": list(table.columns),
+        "rows": [list(zip(map(_cell, row), marks, strict=True)) for row, marks in rows],
+    }
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    return f"{value:.3f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,40 @@
+"""The page of `task=predict`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from spdlearn.evaluation import ResultFolder
+from spdlearn.report._accuracy import accuracy_section, confusion_section
+from spdlearn.report._sections import Section, new_figure, wrapped
+
+
+def sections(folder: ResultFolder) -> Iterator[Section]:
+    """Yield the scores if the trials had labels, and what was predicted."""
+    if folder.has("triggers.csv"):  # the saved model was a switch
+        if folder.has("scores.csv"):
+            yield Section("Scores", table=folder.read_table("scores.csv"))
+        triggers = folder.read_table("triggers.csv")
+        yield Section("Triggers", f"The switch fired {len(triggers)} times.", table=triggers)
+        return
+    if folder.has("scores.csv"):
+        yield accuracy_section(folder)
+        yield confusion_section(folder)
+    yield _probabilities(folder.read_table("predictions.csv"))
+
+
+def _probabilities(predictions: pd.DataFrame) -> Section:
+    probabilities = predictions.filter(regex="^p_").rename(columns=lambda name: name[2:])
+    classes = list(probabilities.columns)
+    figure = new_figure(height=1.2 + 0.3 * len(classes))
+    ax = figure.subplots()
+    image = ax.imshow(probabilities.T, aspect="auto", vmin=0, vmax=1, interpolation="nearest")
+    ax.set_yticks(np.arange(len(classes)), wrapped(classes))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Row of predictions.csv", ylabel="Class")
+    figure.colorbar(image, label="Probability", aspect=10)
+    counts = predictions["predicted"].value_counts().reindex(classes, fill_value=0)
+    table = pd.DataFrame({"Predicted class": classes, "Trials": counts.to_numpy()})
+    return Section("Predictions", "Each trial's class probabilities.", figure, table)

@@ -1,0 +1,151 @@
+"""Keep the channels' positions in a result folder, and draw values over them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from scipy.optimize import least_squares
+
+from spdlearn.evaluation import ResultFolder
+from spdlearn.report._sections import BLUE, DIVERGING, SEQUENTIAL, VERMILION
+
+_XYZ = ["x_m", "y_m", "z_m"]
+_RADIUS = 0.095  # of the drawn head
+_USUAL_CENTRE = np.array([0.0, 0.01, 0.04])  # of a head, in MNE's head frame
+_MARKED = ("C3", "C4")
+_MOST_BARS = 12  # whose names fit under a small plot
+
+
+def channel_table(info: mne.Info) -> pd.DataFrame:
+    """Return each channel's name, type and position in the head frame; NaN where it has none."""
+    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    positions[~positions.any(axis=1)] = np.nan
+    kinds = info.get_channel_types()
+    if info["dev_head_t"] is not None:
+        meg = np.isin(kinds, ["mag", "grad"])
+        positions[meg] = mne.transforms.apply_trans(info["dev_head_t"], positions[meg])
+    table = pd.DataFrame({"channel": info["ch_names"], "type": kinds})
+    return table.join(pd.DataFrame(positions, columns=_XYZ))
+
+
+def write_channels(folder: ResultFolder, info: mne.Info) -> None:
+    """Write channels.csv, which `Scalp.read` needs."""
+    folder.write_table("channels.csv", channel_table(info))
+
+
+class Scalp:
+    """Draws one value for each channel: as a scalp map, or as bars if positions are lacking.
+
+    Args:
+        channels: what `channel_table` returns.
+
+    Attributes:
+        has_map: False if `draw` gives bars.
+        remark: why it gives bars, or which channels a map leaves out; often "".
+    """
+
+    def __init__(self, channels: pd.DataFrame) -> None:
+        placed = channels.dropna(subset=_XYZ)
+        remarks = []
+        if placed["type"].nunique() > 1:  # their units differ
+            kind = next(k for k in ("eeg", "mag", *placed["type"]) if k in set(placed["type"]))
+            placed = placed[placed["type"] == kind]
+            remarks.append(f"The maps show the channels of type {kind} only.")
+        # The two planar gradiometers of a pair share a site.
+        self._site = placed.set_index("channel").round(4).groupby(_XYZ).ngroup()
+        sites = placed[_XYZ].groupby(self._site.to_numpy()).first().to_numpy()
+        unplaced = channels["channel"][channels["x_m"].isna()].tolist()
+        self.has_map = len(sites) >= 4 and len(unplaced) <= len(channels) / 2
+        if not self.has_map:
+            remarks = [
+                f"Bars stand in for scalp maps, because {len(channels) - len(unplaced)} of the "
+                f"{len(channels)} channels have a known position. A map needs four or more, and "
+                "half of all: use standard names such as C3, or a file that holds a montage."
+            ]
+        else:
+            self._centre = _centre(sites)
+            self._xy = self.project(sites)
+            if unplaced:
+                remarks.append(f"The maps leave out {', '.join(unplaced)}: no position is known.")
+            if len(sites) < len(placed):
+                remarks.append("Sensors that share a site are shown by their root mean square.")
+        self.remark = " ".join(remarks)
+
+    @classmethod
+    def read(cls, folder: ResultFolder) -> Self:
+        """Return the scalp of a folder's channels.csv."""
+        return cls(folder.read_table("channels.csv"))
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """Return where points of the head frame, (..., 3) in metres, lie on a map, (..., 2)."""
+        x, y, z = np.moveaxis(points - self._centre, -1, 0)
+        radius = _RADIUS * np.arctan2(np.hypot(x, y), z) / np.radians(100)
+        azimuth = np.arctan2(y, x)
+        return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth)], axis=-1)
+
+    def draw(
+        self,
+        ax: Axes,
+        channels: Sequence[str],
+        values: Sequence[float] | np.ndarray,
+        *,
+        signed: bool = True,
+        limit: float | None = None,
+    ) -> AxesImage | None:
+        """Draw the values, and return the map's image for a colour bar; None for bars.
+
+        The scale runs to `limit`, by default the largest value: from -limit if `signed`, else 0.
+        """
+        series = pd.Series(np.asarray(values, dtype=float), index=list(channels)).fillna(0)
+        if not self.has_map:
+            _bars(ax, series)
+            return None
+        by_site = series.reindex(self._site.index).groupby(self._site)
+        shown = by_site.first() if len(self._xy) == len(self._site) else by_site.agg(_rms)
+        known = shown.notna().to_numpy()
+        limit = limit or shown.abs().max() or 1.0
+        image, _ = mne.viz.plot_topomap(
+            shown.to_numpy()[known] / limit,  # MNE's interpolation has absolute tolerances
+            self._xy[known],
+            axes=ax,
+            sphere=_RADIUS,
+            cmap=DIVERGING if signed else SEQUENTIAL,
+            extrapolate="head",
+            contours=0,
+            show=False,
+        )
+        image.set_data(image.get_array() * limit)
+        image.set_clim(-limit if signed else 0, limit)
+        marked = self._xy[self._site[self._site.index.str.upper().isin(_MARKED)].to_numpy()]
+        ax.plot(*marked.T, "o", markersize=4.5, mfc="white", mec="black", mew=0.7, zorder=10)
+        return image
+
+
+def _rms(values: pd.Series) -> float:
+    return float(np.sqrt((values**2).mean()))
+
+
+def _centre(sites: np.ndarray) -> np.ndarray:
+    """Fit a sphere's centre, held near the usual one where a few sensors cannot place it."""
+
+    def misfit(centre: np.ndarray) -> np.ndarray:
+        radii = np.linalg.norm(sites - centre, axis=1)
+        return np.concatenate([radii - radii.mean(), centre - _USUAL_CENTRE])
+
+    return least_squares(misfit, _USUAL_CENTRE).x
+
+
+def _bars(ax: Axes, values: pd.Series) -> None:
+    """Draw a bar for each channel, and name them all, or the strongest that have room."""
+    ax.bar(np.arange(len(values)), values, color=np.where(values < 0, BLUE, VERMILION))
+    ax.axhline(0, color="black", linewidth=0.6)
+    named: list[int] = []
+    for index in np.argsort(-values.abs().to_numpy()):
+        if all(abs(index - other) >= len(values) / _MOST_BARS for other in named):
+            named.append(index)
+    ax.set_xticks(named, values.index[named], rotation=90, size=7)
+    ax.tick_params(axis="y", labelsize=7)
