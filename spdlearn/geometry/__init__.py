@@ -1,0 +1,39 @@
+"""The geometry of symmetric positive definite matrices, as differentiable tensor functions.
+
+Every function takes any batch shape, computes in float64, and returns the type of its input
+(float32 at the least).
+"""
+
+from spdlearn.geometry._karcher import ConvergenceWarning
+from spdlearn.geometry._manifold import (
+    distance,
+    exp_map,
+    geodesic,
+    log_map,
+    mean,
+    median,
+    parallel_transport,
+    whiten,
+)
+from spdlearn.geometry._matrices import unvech, vech
+from spdlearn.geometry._spectral import clampm, expm, invsqrtm, logm, powm, sqrtm
+
+__all__ = [
+    "ConvergenceWarning",
+    "clampm",
+    "distance",
+    "exp_map",
+    "expm",
+    "geodesic",
+    "invsqrtm",
+    "log_map",
+    "logm",
+    "mean",
+    "median",
+    "parallel_transport",
+    "powm",
+    "sqrtm",
+    "unvech",
+    "vech",
+    "whiten",
+]
