@@ -1,6 +1,20 @@
 """Readers, simulators and preprocessing: anything in, recordings or trials out."""
 
+from spdlearn.data._arrays import read_arrays
 from spdlearn.data._containers import Recording, Trials
+from spdlearn.data._continuous import prepare
+from spdlearn.data._cutting import cut_trials
+from spdlearn.data._physionet import read_physionet
 from spdlearn.data._settings import Preprocessing
+from spdlearn.data._simulation import simulate
 
-__all__ = ["Preprocessing", "Recording", "Trials"]
+__all__ = [
+    "Preprocessing",
+    "Recording",
+    "Trials",
+    "cut_trials",
+    "prepare",
+    "read_arrays",
+    "read_physionet",
+    "simulate",
+]

@@ -1,6 +1,7 @@
 """What every reader returns: continuous recordings, or trials cut from them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import mne
@@ -8,14 +9,35 @@ import numpy as np
 
 
 @dataclass(frozen=True)
+class EpochLayout:
+    """How epochs lie end to end in a recording. Each has an annotation at its first sample."""
+
+    tmin: float  # of an epoch's first sample, in seconds from its cue
+    n_times: int
+    onsets: np.ndarray  # of the cues, in seconds, in the run that the epochs were cut from
+
+
+@dataclass(frozen=True)
 class Recording:
-    """One continuous run. Its events are the annotations of `raw`, which may not be loaded yet."""
+    """One continuous run. Its events are the annotations of `raw`, which may not be loaded yet.
+
+    Attributes:
+        source: what messages call it: usually its path.
+        codes: other names that select an event, such as `{"769": "left_hand"}`.
+        on_request: events that are classes only when they are asked for, such as rest.
+        notes: what the reader assumed or left out, one sentence each.
+        epochs: set where `raw` is not continuous, but holds the trials of an epochs file.
+    """
 
     raw: mne.io.BaseRaw
     subject: str = "1"
     session: str = "1"
     run: str = "1"
-    source: str = "the recording"  # what messages call it: usually its path
+    source: str = "the recording"
+    codes: Mapping[str, str] = field(default_factory=dict)
+    on_request: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
+    epochs: EpochLayout | None = None
 
 
 @dataclass(frozen=True)

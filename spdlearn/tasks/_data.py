@@ -1,0 +1,78 @@
+"""From the `data` group of a config to recordings or trials."""
+
+import warnings
+from dataclasses import fields
+from typing import Any
+
+from hydra.utils import get_object
+from omegaconf import DictConfig, OmegaConf
+
+from spdlearn._errors import DataWarning, InputError
+from spdlearn.data import Preprocessing, Recording, Trials, cut_trials, prepare
+from spdlearn.data._precut import adapt_trials, unused_settings
+
+_SETTINGS = [field.name for field in fields(Preprocessing)]
+
+
+def preprocessing(cfg: DictConfig) -> Preprocessing:
+    """Return the config's preprocessing."""
+    data = _plain(cfg)
+    return Preprocessing(**{key: data[key] for key in _SETTINGS})
+
+
+def read(cfg: DictConfig) -> list[Recording] | Trials:
+    """Return what the config's reader reads."""
+    return get_object(cfg.data._target_)(**_arguments(cfg))
+
+
+def load_trials(
+    cfg: DictConfig, settings: Preprocessing | None = None, *, labelled: bool = True
+) -> Trials:
+    """Return preprocessed trials. `settings` replaces the config's; see `cut_trials`."""
+    return as_trials(cfg, read(cfg), settings, labelled=labelled)
+
+
+def as_trials(
+    cfg: DictConfig,
+    data: list[Recording] | Trials,
+    settings: Preprocessing | None = None,
+    *,
+    labelled: bool = True,
+) -> Trials:
+    """Preprocess what `read` returned."""
+    if not isinstance(data, Trials):
+        return cut_trials(data, settings or preprocessing(cfg), labelled=labelled)
+    if settings is None and (unused := unused_settings(data, preprocessing(cfg))):
+        warnings.warn(
+            f"{', '.join(f'data.{key}' for key in unused)} cannot apply to {_source(cfg)}, whose "
+            "trials are already cut and filtered. Give the continuous recordings with data=files.",
+            DataWarning,
+            stacklevel=2,
+        )
+    settings = settings or preprocessing(cfg)
+    return adapt_trials(data, settings, labelled=labelled, source=_source(cfg))
+
+
+def load_recordings(
+    cfg: DictConfig, settings: Preprocessing | None = None, *, labelled: bool = True
+) -> list[Recording]:
+    """Return continuous recordings. `settings` replaces the config's; see `prepare`."""
+    if isinstance(data := read(cfg), Trials):
+        raise InputError(
+            f"{_source(cfg)} holds trials that are already cut, and this task needs continuous "
+            "recordings. Give them with data=files."
+        )
+    return prepare(data, settings or preprocessing(cfg), labelled=labelled)
+
+
+def _plain(cfg: DictConfig) -> Any:
+    return OmegaConf.to_container(cfg.data, resolve=True)
+
+
+def _arguments(cfg: DictConfig) -> dict[str, Any]:
+    others = {"name", "_target_", *_SETTINGS}
+    return {key: value for key, value in _plain(cfg).items() if key not in others}
+
+
+def _source(cfg: DictConfig) -> str:
+    return str(cfg.data.get("path") or f"data={cfg.data.name}")
