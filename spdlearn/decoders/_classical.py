@@ -1,0 +1,171 @@
+"""The classical baselines. pyRiemann and scikit-learn fit them, and plain arrays hold them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+
+from spdlearn._errors import InputError
+from spdlearn._numbers import check_number
+from spdlearn.data._containers import are_covariances
+from spdlearn.decoders._base import Decoder
+from spdlearn.decoders._filters import FilterBank, leading_filters
+
+_RIDGE = 1e-6  # of the mean eigenvalue: above the rounding of covariances that came as float32
+
+
+class _CovarianceDecoder(Decoder):
+    """Estimates covariances that are positive definite and of unit size, whatever came in."""
+
+    shrinkage: float | str
+    power_: float
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
+        covariances = self._estimate(X)
+        self.power_ = float(_mean_eigenvalue(covariances).mean())
+        self._fit_covariances(self._condition(covariances), y)
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return softmax(self._scores(self._condition(self._estimate(X))), axis=1)
+
+    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _scores(self, covariances: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _estimate(self, X: np.ndarray) -> np.ndarray:
+        given = are_covariances(X)
+        covariances = X if given else X @ X.swapaxes(1, 2) / max(X.shape[2] - 1, 1)
+        if self.shrinkage == "oas":
+            share = 0.0 if given else _oas(covariances, X.shape[2])
+        else:
+            share = check_number("shrinkage", self.shrinkage, 0, 1)
+        target = _mean_eigenvalue(covariances) * np.eye(X.shape[1])
+        return (1 - share) * covariances + share * target
+
+    def _condition(self, covariances: np.ndarray) -> np.ndarray:
+        scaled = covariances / self.power_
+        return scaled + _RIDGE * np.maximum(_mean_eigenvalue(scaled), 1) * np.eye(scaled.shape[1])
+
+
+class MDM(_CovarianceDecoder):
+    """The nearest Riemannian class mean (Barachant et al., 2012). Takes trials or covariances.
+
+    Args:
+        shrinkage: of each trial's covariance, from 0 to 1; or "oas", which estimates it from the
+            trial (Chen et al., 2010) and leaves matrices that are covariances already as they are.
+    """
+
+    _fitted = ("power_", "means_")
+
+    def __init__(self, *, shrinkage: float | str = "oas") -> None:
+        self.shrinkage = shrinkage
+
+    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
+        self.means_ = _pyriemann().classification.MDM().fit(covariances, y).covmeans_
+
+    def _scores(self, covariances: np.ndarray) -> np.ndarray:
+        distance = _pyriemann().geometry.distance.distance
+        return -np.hstack([distance(covariances, mean, squared=True) for mean in self.means_])
+
+    def _filters(self) -> list[FilterBank]:
+        geometry = _pyriemann().geometry
+        whitener = geometry.base.invsqrtm(geometry.mean.mean_riemann(self.means_))
+        weights = geometry.base.logm(whitener @ self.means_ @ whitener)
+        return [FilterBank(leading_filters(whitener, weights))]
+
+
+class CSPLDA(_CovarianceDecoder):
+    """Common spatial patterns, log variance and LDA. Takes trials or covariances.
+
+    Args:
+        n_components: how many spatial filters to keep.
+        shrinkage: see `MDM`.
+    """
+
+    _fitted = ("power_", "filters_", "coef_", "intercept_")
+
+    def __init__(self, *, n_components: int = 6, shrinkage: float | str = "oas") -> None:
+        self.n_components = n_components
+        self.shrinkage = shrinkage
+
+    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
+        count = int(check_number("n_components", self.n_components, 1, whole=True))
+        # CSP normalises every direction, so those that hold only the ridge must go first.
+        values, vectors = np.linalg.eigh(covariances.mean(axis=0))
+        basis = vectors[:, values > 5 * _RIDGE]
+        csp = _pyriemann().spatialfilters.CSP(count).fit(basis.T @ covariances @ basis, y)
+        self.filters_ = np.ascontiguousarray(basis @ csp.filters_.T)
+        if len(y) <= len(self.classes_):
+            raise InputError("LDA needs more training trials than classes.")
+        lda = LinearDiscriminantAnalysis().fit(self._features(covariances), y)
+        self.coef_, self.intercept_ = _for_each_class(lda)
+
+    def _scores(self, covariances: np.ndarray) -> np.ndarray:
+        return self._features(covariances) @ self.coef_.T + self.intercept_
+
+    def _features(self, covariances: np.ndarray) -> np.ndarray:
+        return np.log(((covariances @ self.filters_) * self.filters_).sum(axis=1))
+
+    def _filters(self) -> list[FilterBank]:
+        return [FilterBank(self.filters_)]
+
+
+class TangentLR(_CovarianceDecoder):
+    """Logistic regression in the tangent space at the Riemannian mean. Takes trials or covariances.
+
+    Args:
+        C: the inverse of the L2 penalty.
+        shrinkage: see `MDM`.
+    """
+
+    _fitted = ("power_", "reference_", "coef_", "intercept_")
+
+    def __init__(self, *, C: float = 1.0, shrinkage: float | str = "oas") -> None:
+        self.C = C
+        self.shrinkage = shrinkage
+
+    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
+        self.reference_ = _pyriemann().geometry.mean.mean_riemann(covariances, tol=1e-7)
+        regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
+        self.coef_, self.intercept_ = _for_each_class(regression.fit(self._features(covariances), y))
+
+    def _scores(self, covariances: np.ndarray) -> np.ndarray:
+        return self._features(covariances) @ self.coef_.T + self.intercept_
+
+    def _features(self, covariances: np.ndarray) -> np.ndarray:
+        return _pyriemann().geometry.tangentspace.tangent_space(covariances, self.reference_)
+
+    def _filters(self) -> list[FilterBank]:
+        geometry = _pyriemann().geometry
+        whitener = geometry.base.invsqrtm(self.reference_)
+        return [FilterBank(leading_filters(whitener, geometry.tangentspace.unupper(self.coef_)))]
+
+
+def _pyriemann() -> Any:
+    import pyriemann  # it loads matplotlib, which the other decoders should not wait for
+
+    return pyriemann
+
+
+def _mean_eigenvalue(covariances: np.ndarray) -> np.ndarray:
+    return np.einsum("nii->n", covariances)[:, None, None] / covariances.shape[1]
+
+
+def _oas(covariances: np.ndarray, n_times: int) -> np.ndarray:
+    """The shrinkage of `sklearn.covariance.oas`, for every trial at once."""
+    size, level = covariances.shape[1], _mean_eigenvalue(covariances) ** 2
+    energy = np.mean(covariances**2, axis=(1, 2), keepdims=True)
+    spread = (n_times + 1) * (energy - level / size)
+    return np.divide(energy + level, spread, out=np.ones_like(level), where=spread > 0).clip(max=1)
+
+
+def _for_each_class(model: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A linear model's weights with a row for each class: scikit-learn keeps one for two."""
+    if len(model.coef_) > 1:
+        return np.ascontiguousarray(model.coef_), model.intercept_
+    halves = np.array([-0.5, 0.5])
+    return halves[:, None] * model.coef_, halves * model.intercept_

@@ -1,0 +1,6 @@
+"""Networks as plain torch modules, with braindecode's argument names."""
+
+from spdlearn.models._eegnet import EEGNet
+from spdlearn.models._spdnet import CNNSPDNet, SPDNet
+
+__all__ = ["CNNSPDNet", "EEGNet", "SPDNet"]

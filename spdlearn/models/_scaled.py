@@ -1,0 +1,38 @@
+"""A wrapper that makes a network indifferent to the unit of its input."""
+
+import torch
+from torch import Tensor, nn
+
+
+class Scaled(nn.Module):
+    """Feeds `net` with trials multiplied by a factor that was fitted on the training data."""
+
+    scale: Tensor
+
+    def __init__(self, net: nn.Module) -> None:
+        super().__init__()
+        self.register_buffer("scale", torch.zeros(()))  # zero until it is fitted
+        self.net = net
+
+    def forward(self, trials: Tensor) -> Tensor:
+        if self.training and not self.scale:
+            self.fit_scale(trials)
+        scale = torch.where(self.scale > 0, self.scale, 1)
+        return self.net((trials * scale).to(scale.dtype))
+
+    @torch.no_grad()
+    def fit_scale(self, trials: Tensor) -> None:
+        """Fit the factor that gives these training trials unit power, whatever their unit.
+
+        Unless this is called, the first batch that the network trains on sets the factor.
+        """
+        self.scale.copy_(unit_factor(mean_square(trials)))
+
+
+def mean_square(trials: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(trials, dtype=torch.float64) ** 2 / trials.numel()
+
+
+def unit_factor(power: Tensor) -> Tensor:
+    """The factor on the signal that brings `power` to one; zero, for unfitted, if there is none."""
+    return torch.where(power > 0, power.rsqrt(), 0)

@@ -1,0 +1,176 @@
+"""SPDNet and CNN-SPDNet, written as the papers describe them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from spdlearn._errors import InputError, check_choice
+from spdlearn.geometry import vech
+from spdlearn.models._scaled import mean_square, unit_factor
+from spdlearn.nn import BiMap, Covariance, FIRConv, LogEig, ReEig
+from spdlearn.nn._temporal import TemporalFilter
+
+
+class SPDNetwork(nn.Module):
+    """Optional temporal filters, a covariance for each, BiMap–ReEig blocks, LogEig and Linear.
+
+    The fast path replaces all up to the first BiMap, and calls `_spatial_filters` and `_classify`
+    with several networks' weights stacked along leading axes. So these two must broadcast.
+    """
+
+    scale: Tensor
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        *,
+        temporal: TemporalFilter | None,
+        n_components: int | Sequence[int],
+        shrinkage: float,
+        eps: float,
+        joint: bool = False,
+        inputs: str = "trials",
+    ) -> None:
+        super().__init__()
+        check_choice("inputs", inputs, ("auto", "trials", "covariances"))
+        self.n_chans, self.n_outputs, self.joint, self.inputs = n_chans, n_outputs, joint, inputs
+        n_filters = 1 if temporal is None else len(temporal.taps)
+        n_maps, size = (1, n_filters * n_chans) if joint else (n_filters, n_chans)
+        widths = [n_components] if isinstance(n_components, int) else list(n_components)
+        if not widths:
+            raise InputError("n_components needs one size for each block, and has none.")
+        sizes = [size, *(min(width, size) for width in widths)]
+
+        self.register_buffer("scale", torch.zeros(()))  # zero until it is fitted
+        self.temporal = temporal
+        self.covariance = Covariance(shrinkage=shrinkage)
+        self.bimap = BiMap(*sizes[:2], n_maps=n_maps)
+        self.deeper = nn.Sequential()
+        for before, after in pairwise(sizes[1:]):
+            self.deeper.extend([ReEig(eps), BiMap(before, after, n_maps=n_maps)])
+        self.logeig = LogEig(eps)  # the last ReEig is fused with the logarithm
+        self.linear = nn.Linear(n_maps * sizes[-1] * (sizes[-1] + 1) // 2, n_outputs)
+
+    def forward(self, trials: Tensor) -> Tensor:
+        """Class scores, (N, n_chans, T) -> (N, n_outputs)."""
+        if trials.ndim < 2 or trials.shape[-2] != self.n_chans:
+            raise InputError(f"Expected (N, {self.n_chans}, samples), not {tuple(trials.shape)}.")
+        if self.training and not self.scale:
+            self.fit_scale(trials)
+        filters = self._spatial_filters()
+        with torch.autocast(trials.device.type, enabled=False):
+            projected = filters.mT @ self._covariances(trials) @ filters
+        return self._classify(projected)
+
+    @torch.no_grad()
+    def fit_scale(self, trials: Tensor) -> None:
+        """Fit the factor that gives these training trials unit power, whatever their unit.
+
+        Unless this is called, the first batch that the network trains on sets the factor.
+        """
+        if self._are_covariances(trials):
+            power = trials.diagonal(dim1=-2, dim2=-1).double().mean()
+        else:
+            power = mean_square(trials)
+        self.scale.copy_(unit_factor(power))
+
+    def _covariances(self, trials: Tensor) -> Tensor:
+        """The first BiMap's input, (N, maps, size, size)."""
+        scale = torch.where(self.scale > 0, self.scale, 1)
+        if self._are_covariances(trials):
+            return self.covariance.shrink((trials * scale * scale).to(scale.dtype).unsqueeze(-3))
+        signals = (trials * scale).to(scale.dtype)
+        signals = signals.unsqueeze(-3) if self.temporal is None else self.temporal(signals)
+        return self.covariance(signals.flatten(-3, -2).unsqueeze(-3) if self.joint else signals)
+
+    def _spatial_filters(self) -> Tensor:
+        """The first block's map from channels to components, (..., maps, size, components)."""
+        return self.bimap.weight
+
+    def _classify(self, projected: Tensor) -> Tensor:
+        """Class scores from the first BiMap's output, (..., maps, components, components)."""
+        features = vech(self.logeig(self.deeper(projected))).flatten(-2)
+        return torch.einsum("...f,...kf->...k", features, self.linear.weight) + self.linear.bias
+
+    def _are_covariances(self, trials: Tensor) -> bool:
+        if self.inputs != "auto" or trials.shape[-1] != trials.shape[-2]:
+            return self.inputs == "covariances"
+        return bool((trials - trials.mT).abs().max() <= 1e-5 * trials.abs().max())
+
+
+class SPDNet(SPDNetwork):
+    """Covariance, BiMap, ReEig, LogEig and a linear layer (Huang and Van Gool, 2017).
+
+    Takes trials (N, n_chans, T) or covariances (N, n_chans, n_chans), in any unit. Train it with
+    `geoopt.optim.RiemannianAdam`.
+
+    Args:
+        n_times, sfreq: not needed; accepted so that it can stand in for a braindecode model.
+        n_components: the BiMap's output size, at most `n_chans`; or one size for each block.
+        shrinkage: see `Covariance`.
+        eps: see `ReEig`.
+        inputs: "trials", "covariances", or "auto", which takes symmetric input for covariances.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        *,
+        n_times: int | None = None,
+        sfreq: float | None = None,
+        n_components: int | Sequence[int] = 6,
+        shrinkage: float = 0.0,
+        eps: float = 1e-4,
+        inputs: str = "auto",
+    ) -> None:
+        super().__init__(
+            n_chans,
+            n_outputs,
+            temporal=None,
+            n_components=n_components,
+            shrinkage=shrinkage,
+            eps=eps,
+            inputs=inputs,
+        )
+
+
+class CNNSPDNet(SPDNetwork):
+    """SPDNet behind learned FIR filters (Darley and Bonnet). The defaults give CNN1-SPDNet6.
+
+    Takes trials (N, n_chans, T) in any unit. The other arguments are those of `SPDNet`.
+
+    Args:
+        sfreq: the sampling rate in Hz.
+        n_filters: each filter gives a covariance with BiMaps of its own; the features are joined.
+        joint: take one covariance across all the filtered channels instead.
+        duration, band: the filters' length and their first pass band; see `FIRConv`.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        *,
+        sfreq: float,
+        n_times: int | None = None,
+        n_filters: int = 1,
+        n_components: int | Sequence[int] = 6,
+        joint: bool = False,
+        duration: float = 0.2,
+        band: tuple[float, float] = (1.0, 40.0),
+        shrinkage: float = 0.0,
+        eps: float = 1e-4,
+    ) -> None:
+        super().__init__(
+            n_chans,
+            n_outputs,
+            temporal=FIRConv(sfreq, n_filters, duration=duration, band=band),
+            n_components=n_components,
+            shrinkage=shrinkage,
+            eps=eps,
+            joint=joint,
+        )

@@ -1,0 +1,7 @@
+"""Layers for networks on positive definite matrices. This imports torch and geoopt alone."""
+
+from spdlearn.nn._batchnorm import SPDBatchNorm
+from spdlearn.nn._spd import BiMap, LogEig, ReEig, RiemannianMean
+from spdlearn.nn._temporal import Covariance, FIRConv
+
+__all__ = ["BiMap", "Covariance", "FIRConv", "LogEig", "ReEig", "RiemannianMean", "SPDBatchNorm"]

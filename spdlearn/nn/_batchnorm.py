@@ -1,0 +1,105 @@
+"""Batch normalisation of positive definite matrices."""
+
+import torch
+from torch import Tensor, nn
+
+from spdlearn._errors import InputError
+from spdlearn.geometry import distance, expm, geodesic, logm, mean, whiten
+from spdlearn.geometry._matrices import congruence, in_double
+
+
+class SPDBatchNorm(nn.Module):
+    """Centre and scale matrices on the manifold: B^½ (G^-½ Σ G^-½)^(ν/σ) B^½.
+
+    G is the Riemannian mean and σ² the mean squared distance to it: the batch's in training, and
+    running ones in evaluation. The bias B (Brooks et al., 2019) and the dispersion ν (Kobler et
+    al., 2022) are learned through their logarithms, so any optimiser serves.
+
+    Call it with matrices (N, C, C) and, if there are several domains, their indices (N,).
+
+    Args:
+        n_features: C.
+        n_domains: how many sessions or subjects keep statistics of their own. They share B and ν.
+        momentum: how far the running statistics move towards each batch's. The first sets them.
+        dispersion: False leaves the spread as it is.
+        eps: added to σ².
+    """
+
+    running_mean: Tensor
+    running_var: Tensor
+    num_batches_tracked: Tensor
+
+    def __init__(
+        self,
+        n_features: int,
+        *,
+        n_domains: int = 1,
+        momentum: float = 0.1,
+        dispersion: bool = True,
+        eps: float = 1e-5,
+    ) -> None:
+        super().__init__()
+        self.momentum, self.eps = momentum, eps
+        self.log_bias = nn.Parameter(torch.zeros(n_features, n_features))
+        self.log_dispersion = nn.Parameter(torch.zeros(())) if dispersion else None
+        self.register_buffer("running_mean", torch.eye(n_features).repeat(n_domains, 1, 1))
+        self.register_buffer("running_var", torch.ones(n_domains))
+        self.register_buffer("num_batches_tracked", torch.zeros(n_domains, dtype=torch.long))
+
+    def forward(self, matrices: Tensor, domains: Tensor | None = None) -> Tensor:
+        (matrices,), dtype = in_double(matrices)
+        domains = self._check(matrices, domains)
+        normalized = torch.empty_like(matrices)
+        for domain in domains.unique().tolist():
+            members = domains == domain
+            normalized[members] = self._normalize(matrices[members], domain)
+        return congruence(expm(self.log_bias.double() / 2), normalized).to(dtype)
+
+    @torch.no_grad()
+    def adapt(self, matrices: Tensor, domain: int = 0) -> None:
+        """Set a domain's statistics from unlabelled matrices, such as a new session's."""
+        self._check(matrices, torch.full(matrices.shape[:1], domain))
+        self._track(domain, *_statistics(matrices.double()), momentum=1.0)
+
+    def _normalize(self, matrices: Tensor, domain: int) -> Tensor:
+        seen = bool(self.num_batches_tracked[domain])
+        # One matrix is its own mean, and would leave nothing but the bias.
+        if self.training and (len(matrices) > 1 or not seen):
+            centre, variance = _statistics(matrices)
+            self._track(domain, centre, variance, momentum=self.momentum if seen else 1.0)
+        elif seen or not self.num_batches_tracked.any():
+            centre, variance = self.running_mean[domain].clone(), self.running_var[domain].clone()
+        else:
+            raise InputError(f"Domain {domain} has no statistics yet. Call adapt() with its data.")
+        centred = whiten(matrices, centre)
+        if self.log_dispersion is None:
+            return centred
+        return expm(self.log_dispersion.exp() / (variance + self.eps).sqrt() * logm(centred))
+
+    @torch.no_grad()
+    def _track(self, domain: int, centre: Tensor, variance: Tensor, momentum: float) -> None:
+        if momentum < 1:
+            centre = geodesic(self.running_mean[domain], centre, momentum)
+        self.running_mean[domain] = centre
+        self.running_var[domain] = (1 - momentum) * self.running_var[domain] + momentum * variance
+        self.num_batches_tracked[domain] += 1
+
+    def _check(self, matrices: Tensor, domains: Tensor | None) -> Tensor:
+        n_domains, size, _ = self.running_mean.shape
+        if matrices.shape[1:] != (size, size):
+            raise InputError(f"Expected (N, {size}, {size}), not {tuple(matrices.shape)}.")
+        if domains is None and n_domains == 1:
+            return matrices.new_zeros(len(matrices), dtype=torch.long)
+        if domains is None or domains.shape != matrices.shape[:1]:
+            raise InputError(f"With {n_domains} domains, give each matrix's domain as well.")
+        if ((domains < 0) | (domains >= n_domains)).any():
+            raise InputError(f"Domains must lie from 0 to {n_domains - 1}.")
+        return domains
+
+    def extra_repr(self) -> str:
+        return f"{len(self.log_bias)}, n_domains={len(self.running_var)}, momentum={self.momentum}"
+
+
+def _statistics(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    centre = mean(matrices)
+    return centre, distance(centre, matrices, squared=True).mean()

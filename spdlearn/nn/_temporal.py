@@ -1,0 +1,116 @@
+"""Layers that take time series: learned filters, and the covariance."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from spdlearn._errors import InputError, check_choice
+from spdlearn.geometry._matrices import identity_like, mean_eigenvalue
+from spdlearn.nn._precision import full_precision
+
+
+class TemporalFilter(nn.Module):
+    """Convolves every channel with each of its `taps`: (..., C, T) -> (..., filters, C, T′)."""
+
+    def __init__(self, padding: str) -> None:
+        super().__init__()
+        check_choice("padding", padding, ("full", "same", "valid"))
+        self.padding = padding
+
+    @property
+    def taps(self) -> Tensor:
+        """The impulse responses, (filters, taps)."""
+        raise NotImplementedError
+
+    def forward(self, signals: Tensor) -> Tensor:
+        with full_precision(signals, self.taps) as (signals, taps):
+            n_times, n_taps = signals.shape[-1], taps.shape[-1]
+            size = n_times + n_taps - 1
+            n_fft = fast_length(size)
+            spectra = torch.fft.rfft(signals, n_fft).unsqueeze(-3)
+            full = torch.fft.irfft(spectra * torch.fft.rfft(taps, n_fft).unsqueeze(-2), n_fft)
+        if self.padding == "valid" and n_times < n_taps:
+            raise InputError(f"padding=valid needs {n_taps} samples or more, not {n_times}.")
+        length = {"full": size, "same": n_times, "valid": n_times - n_taps + 1}[self.padding]
+        return full.narrow(-1, (size - length) // 2, length)
+
+
+class FIRConv(TemporalFilter):
+    """Learned FIR filters, each shared by all channels: Y = h ∗ X (Darley and Bonnet).
+
+    Shapes: (..., C, T) -> (..., n_filters, C, T′). There is no bias.
+
+    Args:
+        sfreq: the sampling rate in Hz.
+        n_filters: how many filters to learn.
+        duration: their length in seconds, which is 50 taps at 250 Hz by default.
+        band: they start as this Hamming-windowed band-pass, in Hz.
+        padding: "full", "same" or "valid", as in `numpy.convolve`.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        n_filters: int = 1,
+        *,
+        duration: float = 0.2,
+        band: tuple[float, float] = (1.0, 40.0),
+        padding: str = "full",
+    ) -> None:
+        super().__init__(padding)
+        low, high = band[0] / sfreq, min(band[1] / sfreq, 0.5)
+        n_taps = round(duration * sfreq)
+        if not 0 <= low < high or n_taps < 2 or n_filters < 1:
+            raise InputError(
+                f"Cannot make {n_filters} filters of {duration} s that pass {band[0]}–{band[1]} Hz "
+                f"at {sfreq} Hz."
+            )
+        time = torch.arange(n_taps, dtype=torch.float64) - (n_taps - 1) / 2
+        ideal = high * torch.sinc(2 * high * time) - low * torch.sinc(2 * low * time)
+        taps = ideal * torch.hamming_window(n_taps, periodic=False, dtype=torch.float64)
+        taps /= (taps * torch.cos(math.pi * (low + high) * time)).sum()  # unit gain mid-band
+        self.weight = nn.Parameter(taps.repeat(n_filters, 1).to(torch.get_default_dtype()))
+
+    @property
+    def taps(self) -> Tensor:
+        return self.weight
+
+    def extra_repr(self) -> str:
+        return f"n_filters={self.weight.shape[-2]}, n_taps={self.weight.shape[-1]}"
+
+
+class Covariance(nn.Module):
+    """Y Yᵀ / (T − 1) of band-passed signals, whose mean is not removed: (..., C, T) -> (..., C, C).
+
+    Args:
+        shrinkage: α in (1 − α) Σ + α tr(Σ) / C · I, from 0 to 1.
+    """
+
+    def __init__(self, *, shrinkage: float = 0.0) -> None:
+        super().__init__()
+        if not 0 <= shrinkage <= 1:
+            raise InputError(f"shrinkage must lie from 0 to 1, not at {shrinkage}.")
+        self.shrinkage = shrinkage
+
+    def forward(self, signals: Tensor) -> Tensor:
+        if signals.shape[-1] < 2:
+            raise InputError("A covariance needs two samples or more.")
+        with full_precision(signals) as (signals,):
+            return self.shrink(signals @ signals.mT / (signals.shape[-1] - 1))
+
+    def shrink(self, covariances: Tensor) -> Tensor:
+        """Apply the shrinkage alone, to matrices that are covariances already."""
+        if not self.shrinkage:
+            return covariances
+        target = mean_eigenvalue(covariances) * identity_like(covariances)
+        return torch.lerp(covariances, target, self.shrinkage)
+
+    def extra_repr(self) -> str:
+        return f"shrinkage={self.shrinkage}"
+
+
+def fast_length(size: int) -> int:
+    """The first length from `size` up that is a power of two times a small number."""
+    step = 1 << max(size.bit_length() - 4, 1)
+    return -(-size // step) * step

@@ -1,0 +1,1 @@
+"""How networks are trained. Its public face is the estimators of `spdlearn.decoders`."""

@@ -1,0 +1,152 @@
+"""The Lightning module, which trains one network or a stack of them."""
+
+import copy
+import math
+from collections import defaultdict
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
+
+from spdlearn._errors import InputError
+from spdlearn.nn._spd import geoopt
+from spdlearn.training._identities import Index
+from spdlearn.training._paths import Path
+from spdlearn.training._recipe import Recipe
+
+
+class Training(LightningModule):
+    """Minimises each model's cross-entropy over the trials of its own mask.
+
+    Without a batch size, an epoch is one step on all trials, whose gradient is summed over
+    chunks. All that changes lives in the state dict, and all that is random follows from the
+    seed and the epoch, so a checkpoint continues exactly.
+
+    Args:
+        masks: (models, trials), how often each trial counts for each model: zero if it is held out.
+        validation: the trials that early stopping watches.
+
+    Attributes:
+        history: (epochs, models, 4): loss and accuracy in training, then in validation.
+        best: the network's state at the lowest validation loss.
+    """
+
+    history: Tensor
+    epochs_done: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module,
+        path: Path,
+        labels: Tensor,
+        masks: Tensor,
+        validation: Tensor,
+        recipe: Recipe,
+    ) -> None:
+        super().__init__()
+        self.network, self.path, self.recipe = network, path, recipe
+        self.labels, self.masks, self.validation = labels, masks, validation
+        self.best = copy.deepcopy(network).requires_grad_(False) if recipe.patience else None
+        shape = (recipe.max_epochs, len(masks), 4)
+        self.register_buffer("history", torch.full(shape, torch.nan, dtype=recipe.dtype))
+        self.register_buffer("epochs_done", torch.zeros((), dtype=torch.long))
+        # The fast path treats each trial by itself, so it may run over held-out ones at no weight.
+        # Any other network may pool a batch, as batch normalisation does, and never meets them.
+        self._sliced = recipe.fast and not recipe.batch_size
+        self._members = torch.arange(len(labels)) if self._sliced else masks[0].nonzero()[:, 0]
+        size = recipe.batch_size or path.chunk(len(masks))
+        self.n_batches = math.ceil(len(self._members) / size)
+
+    @property
+    def finished(self) -> bool:
+        done = int(self.epochs_done)
+        if self.recipe.patience and done and done - 1 - self._best_epoch() >= self.recipe.patience:
+            return True
+        return done >= self.recipe.max_epochs
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        recipe, groups = self.recipe, defaultdict(list)
+        for name, parameter in self.network.named_parameters():
+            if isinstance(parameter, geoopt.ManifoldParameter):
+                rate = recipe.bimap_lr
+            else:
+                rate = recipe.filter_lr if name.startswith("temporal.") else None
+            groups[recipe.lr if rate is None else rate].append(parameter)
+        return geoopt.optim.RiemannianAdam(
+            [{"params": members, "lr": rate, "peak_lr": rate} for rate, members in groups.items()]
+        )
+
+    def on_fit_start(self) -> None:
+        if len(self._members) < self.n_batches * self.trainer.world_size:
+            raise InputError("A batch has fewer trials than there are devices. Use fewer devices.")
+        self.path.to(self.device)
+        self.labels, self.masks = self.labels.to(self.device), self.masks.to(self.device)
+        self._counts = self.masks.sum(-1).to(self.recipe.dtype)
+
+    def on_train_epoch_start(self) -> None:
+        epoch = int(self.epochs_done)
+        for group in self.trainer.optimizers[0].param_groups:
+            decay = (1 + math.cos(math.pi * epoch / self.recipe.max_epochs)) / 2
+            group["lr"] = group["peak_lr"] * decay
+        self._totals = self.history.new_zeros((len(self.masks), 2))
+        self._batches = self._draw_batches(epoch)
+
+    def training_step(self, batch: int) -> Tensor:
+        index, size = self._batches[batch]
+        mask = self.masks[:, index]
+        losses, correct = self._assess(index)
+        loss = (losses * mask).sum(-1)
+        self._totals += torch.stack([loss.detach(), (correct * mask).sum(-1)], dim=-1)
+        if self.recipe.l2:
+            weights = self.network.get_parameter("linear.weight").reshape(len(mask), -1)
+            loss = loss + self.recipe.l2 / 2 * weights.square().sum(-1) * mask.sum(-1) / self._counts
+        # Lightning averages over the ranks and over accumulated chunks, where a sum is wanted.
+        return (loss / size).sum() * self.trainer.world_size
+
+    def on_train_epoch_end(self) -> None:
+        epoch = int(self.epochs_done)
+        totals = self.trainer.strategy.reduce(self._totals, reduce_op="sum")
+        if not totals.isfinite().all():
+            raise InputError(f"Training diverged in epoch {epoch + 1}. Lower model.lr.")
+        self.history[epoch, :, :2] = totals / self._counts[:, None]
+        self.epochs_done += 1
+        if self.best is not None:
+            self.history[epoch, :, 2:] = self._validate()
+            if self._best_epoch() == epoch:
+                self.best.load_state_dict(self.network.state_dict())
+        if self.finished:
+            self.trainer.should_stop = True
+
+    def _draw_batches(self, epoch: int) -> list[tuple[Index, Tensor]]:
+        """This rank's share of each batch, with the weight that the batch's loss is divided by."""
+        rank, ranks = self.global_rank, self.trainer.world_size
+        random = np.random.default_rng([self.recipe.seed, epoch])
+        if not self.recipe.fast:
+            torch.manual_seed(int(random.integers(2**31)) + rank)  # for dropout
+        if self.recipe.batch_size:
+            order = self._members[random.permutation(len(self._members))]
+            wholes = order.tensor_split(self.n_batches)
+            return [(whole[rank::ranks], self.masks[:, whole].sum(-1)) for whole in wholes]
+        chunks = self._members.tensor_split(self.n_batches * ranks)[rank::ranks]
+        size = self._counts / self.n_batches
+        if self._sliced:  # a slice copies nothing
+            return [(slice(int(chunk[0]), int(chunk[-1]) + 1), size) for chunk in chunks]
+        return [(chunk, size) for chunk in chunks]
+
+    def _assess(self, index: Index) -> tuple[Tensor, Tensor]:
+        """Each model's loss on each trial, and whether it was right."""
+        scores = self.path.scores(self.network, index).to(self.recipe.dtype)
+        labels = self.labels[index].expand(len(scores), -1)
+        return cross_entropy(scores.mT, labels, reduction="none"), scores.argmax(-1) == labels
+
+    @torch.no_grad()
+    def _validate(self) -> Tensor:
+        self.network.eval()
+        parts = [torch.stack(self._assess(part)) for part in self.validation.split(64)]
+        self.network.train()
+        return self.trainer.strategy.reduce(torch.cat(parts, -1).mean(-1).mT.contiguous())
+
+    def _best_epoch(self) -> int:
+        return int(self.history[: int(self.epochs_done), 0, 2].argmin())

@@ -1,0 +1,50 @@
+"""How a network is to be trained."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import torch
+
+from spdlearn._errors import InputError, check_choice
+
+_PRECISIONS = ("64-true", "32-true", "bf16-mixed", "16-mixed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The training arguments of the network estimators, whose docstrings explain them."""
+
+    max_epochs: int
+    lr: float
+    bimap_lr: float | None = None
+    filter_lr: float | None = None
+    l2: float = 0.0
+    batch_size: int | None = None
+    patience: int | None = None
+    fast: bool = False
+    precision: str = "32-true"
+    seed: int = 0
+    trainer: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("trainer.precision", self.precision, _PRECISIONS)
+        for name, least in (("max_epochs", 0), ("batch_size", 2), ("patience", 1)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and value >= least):
+                raise InputError(f"{name} must be a whole number from {least} up, not {value}.")
+        for name in ("lr", "bimap_lr", "filter_lr", "l2"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise InputError(f"{name} must be a number from 0 up, not {value}.")
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return torch.float64 if self.precision == "64-true" else torch.float32
+
+    @property
+    def independent(self) -> bool:
+        """Whether networks that train together end as they would have apart."""
+        coupled = self.batch_size or self.patience or self.trainer.get("gradient_clip_val")
+        return self.fast and not coupled
