@@ -32,7 +32,7 @@ def prepare(
 
     Of the events, only those of `preprocessing.classes` remain, under those names, beside the
     marks of gaps, joins and bad spans. Channels that the reference names are kept too. Unless
-    `labelled`, the recordings need not have any events.
+    `labelled`, the recordings need not have any events. NaN samples stay as they are.
     """
     if not recordings:
         raise InputError("There are no recordings.")
@@ -70,7 +70,7 @@ def _load(
         first = round(stretch[0] * ratio)
         length = min(math.ceil((stretch[1] - stretch[0]) * ratio), data.shape[1] - first)
         for start, stop in spans(length, len(picks)):
-            block = read_resampled(recording, picks, stretch, ratio, (start, stop))
+            block = read_resampled(recording, picks, stretch, ratio, (start, stop), finite=False)
             data[:, first + start : first + stop] = block
     raw = mne.io.RawArray(data, info.copy(), verbose="error")
     pace = float(ratio) * old.info["sfreq"] / info["sfreq"]  # 1, but for the ratio's rounding

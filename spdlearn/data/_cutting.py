@@ -20,6 +20,7 @@ from spdlearn.data._events import (
     name_all,
     stretches,
 )
+from spdlearn.data._files import as_recordings
 from spdlearn.data._filters import (
     check_band,
     design,
@@ -129,7 +130,7 @@ def to_trials(data: Any, settings: Preprocessing, *, labelled: bool = True) -> T
     """Return trials from a path, an MNE Raw or Epochs, recordings, or trials already cut."""
     if isinstance(data, Trials):
         return adapt_trials(data, settings, labelled=labelled)
-    return cut_trials(data, settings, labelled=labelled)
+    return cut_trials(as_recordings(data), settings, labelled=labelled)
 
 
 def _window(recordings: Sequence[Recording], settings: Preprocessing, sfreq: float) -> _Window:
@@ -203,7 +204,7 @@ def _place(
             start = round((cue - stretch[0]) * ratio) + window.first
         fits = 0 <= start <= _length(stretch, ratio) - window.length
         # Samples may be missing at a break, so one between a cue and its window shifts the trial.
-        if not fits or (onset >= 0 and label and not stretch[0] <= round(cue) <= stretch[1]):
+        if not fits or (label and not stretch[0] <= round(cue) <= stretch[1]):
             outside = begin < 0 or end > raw.n_times
             reason = "ran past an end of the recording" if outside else "crossed a gap or a join"
         elif ((bad[:, 0] * rate < end) & (bad[:, 1] * rate > begin)).any():
@@ -246,7 +247,7 @@ def _extract(
         stretch = block[0].stretch
         start = max(0, block[0].start - margin)
         stop = min(_length(stretch, ratio), block[-1].start + window.length + margin)
-        data = read_resampled(recording, picks, stretch, ratio, (start, stop))
+        data = read_resampled(recording, picks, stretch, ratio, (start, stop), finite=True)
         data = filter_zero_phase(data if mixing is None else mixing @ data, sos)
         for cut in block:
             yield data[:, cut.start - start :][:, : window.length]

@@ -1,13 +1,16 @@
 """What a recording's annotations mean: cues of a class, bad spans, and breaks in the signal."""
 
 import re
+import unicodedata
+import warnings
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from spdlearn._errors import InputError, suggest
+from spdlearn._errors import DataWarning, InputError, suggest
 from spdlearn.data._containers import Recording
 from spdlearn.data._names import listed, natural
 
@@ -79,6 +82,8 @@ def class_events(
             f"{source} has no events: no annotations, stimulus channel or markers. Put a table "
             "with the columns onset and trial_type beside it, named NAME_events.tsv."
         )
+    if labelled and set().union(*present) == {UNKNOWN}:
+        raise InputError(f"{source} has only cues of unknown class. Add the file of their labels.")
     if classes is None:
         labels = [
             {name: name for name in names - recording.on_request}
@@ -90,6 +95,7 @@ def class_events(
     else:
         codes = [recording.codes for recording in recordings]
         labels = label_names(classes, present, codes, source=source, labelled=labelled)
+    _warn_of_lookalikes(set().union(*present), set().union(*labels), source)
     if not labelled:
         labels = [{UNKNOWN: ""} | known for known in labels]
     return [
@@ -110,17 +116,21 @@ def label_names(
     labels: list[dict[str, str]] = [{} for _ in present]
     everything = sorted(set().union(*present), key=natural)
     for label in classes:
-        found = [_find(label, *pair) for pair in zip(present, codes, strict=True)]
-        meanings = sorted(set().union(*found))
-        if labelled and not meanings:
-            raise InputError(
-                f"{source} has no class {label}. Choose data.classes from "
-                f"{listed(everything, 40)}.{suggest(label, everything)}"
-            )
-        if len({_squeezed(name) for name in meanings} - {_squeezed(label)}) > 1:
+        found = [_find(label, names, classes) for names in present]
+        coded = [
+            {own[label]} & set(names) if label in own and not direct else set()
+            for own, names, direct in zip(codes, present, found, strict=True)
+        ]
+        if len(meanings := sorted(set().union(*coded))) > 1:
             raise InputError(
                 f"In {source}, {label} stands for different events: {listed(meanings)}. "
                 "Give those names in data.classes."
+            )
+        found = [direct or by_code for direct, by_code in zip(found, coded, strict=True)]
+        if labelled and not any(found):
+            raise InputError(
+                f"{source} has no class {label}. Choose data.classes from "
+                f"{listed(everything, 40)}.{suggest(label, everything)}"
             )
         for known, names in zip(labels, found, strict=True):
             for name in names:
@@ -138,19 +148,34 @@ def name_all(recordings: Sequence[Recording]) -> str:
     return f"{first} (with {len(others)} more)" if others else first
 
 
-def _find(label: str, names: Collection[str], codes: Mapping[str, str]) -> set[str]:
-    """Return the names that a class selects: itself, or else its code or another spelling."""
-    if label in names:
-        return {label}
-    if codes.get(label) in names:
-        return {codes[label]}
-    return {name for name in names if _squeezed(label) in _spellings(name)}
+def _find(label: str, names: Collection[str], classes: Collection[str]) -> set[str]:
+    """Return the names that a class selects: its own, and those that have it as a tag.
+
+    `left` selects `left/correct`, as in MNE. Only where that finds nothing do other spellings
+    count, so that S1 and 1 select `Stimulus/S  1`.
+    """
+    free = [name for name in names if name == label or name not in classes]
+    exact = {name for name in free if label in (name, *name.split("/"))}
+    return exact or {name for name in free if _squeezed(label) in _spellings(name)}
 
 
 def _spellings(name: str) -> set[str]:
-    """`Stimulus/S  1` is also S1 and 1, and `left/correct` is also left."""
     whole = _squeezed(name)
     return {whole, *map(_squeezed, name.split("/")), re.sub(r"^(stimulus/)?s0*(?=\d+$)", "", whole)}
+
+
+def _warn_of_lookalikes(names: set[str], used: set[str], source: str) -> None:
+    groups = defaultdict(list)
+    for name in sorted(names):
+        groups[unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")].append(name)
+    for group in groups.values():
+        if len(group) > 1 and used & set(group):
+            warnings.warn(
+                f"In {source}, the events {listed(map(repr, group))} differ only in spelling, and "
+                "are not taken for one class. If they are one, spell them alike.",
+                DataWarning,
+                stacklevel=2,
+            )
 
 
 def _squeezed(name: str) -> str:

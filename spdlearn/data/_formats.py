@@ -1,13 +1,129 @@
-"""Open a file with MNE."""
+"""Open the formats that MNE reads, and refuse the damage that it would read past."""
 
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
+import numpy as np
 
-from spdlearn.data._paths import check_content
+from spdlearn._errors import InputError
+from spdlearn.data._containers import EpochLayout, Recording
+from spdlearn.data._edf import check_records, is_discontinuous, mend_discontinuous
+from spdlearn.data._events import JOIN, Event, annotate, annotated
+from spdlearn.data._limits import check_channels, check_memory
+from spdlearn.data._names import shortened
+from spdlearn.data._paths import brainvision_parts, check_content, cut_off, suffix
 
 
-def open_raw(path: Path) -> mne.io.BaseRaw:
-    """Open a continuous recording without loading its samples."""
-    check_content(path)
-    return mne.io.read_raw(path, verbose="error")
+@contextmanager
+def reading(path: object) -> Iterator[list[warnings.WarningMessage]]:
+    """Turn whatever a library raises on a file into a refusal, and collect its warnings."""
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+            warnings.simplefilter("always")
+            yield caught
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        missing = error.filename or shortened(error, 300)
+        raise InputError(f"{path} needs a companion file that is missing: {missing}") from error
+    except Exception as error:  # parsers of damaged files raise anything, down to bare Exception
+        cause = shortened(error, 200).strip() or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read: it is cut off, damaged or in another format ({cause}). "
+            "Copy or export it again."
+        ) from error
+
+
+def open_recording(path: Path) -> Recording:
+    """Open a continuous recording without loading its samples, or load a file of epochs."""
+    kind = suffix(path)
+    if path.is_file():
+        check_content(path)
+    if kind == ".vhdr":
+        _check_brainvision(path)
+    if kind in (".edf", ".bdf"):
+        check_records(path)
+    with reading(path) as caught:
+        data = _read(path, kind)
+        check_channels(data.info["nchan"], path)
+        if isinstance(data, mne.BaseEpochs):
+            return from_epochs(data, str(path))
+        data.get_data(start=data.n_times - 1)
+        notes = mend_discontinuous(path, data) if is_discontinuous(path) else []
+    remarks = " ".join(str(warning.message) for warning in caught)
+    beyond = re.search(r"Omitted (\d+) annotation", remarks)
+    if "Invalid tag" in remarks:
+        raise cut_off(path, "it ends in the middle of a block")
+    if beyond and kind == ".vhdr":
+        raise cut_off(data.filenames[0], f"{beyond[1]} markers of {path.name} lie beyond its end")
+    if beyond and not notes:
+        notes = [f"Left out {beyond[1]} events of {path} that lie outside the recording."]
+    drop_comment_prefix(data)
+    return Recording(data, source=str(path), notes=tuple(notes))
+
+
+def drop_comment_prefix(raw: mne.io.BaseRaw) -> None:
+    """BrainVision keeps an event that has a name as a comment, and MNE reads `Comment/left`."""
+    names = set(raw.annotations.description)
+    plain = {name: name.removeprefix("Comment/") for name in names if name.startswith("Comment/")}
+    if plain:
+        annotate(raw, [e._replace(name=plain.get(e.name, e.name)) for e in annotated(raw)])
+
+
+def from_epochs(epochs: mne.BaseEpochs, source: str) -> Recording:
+    """Lay epochs end to end, with a join between them, so that each is filtered on its own."""
+    n_times, sfreq = len(epochs.times), epochs.info["sfreq"]
+    size = 8 * len(epochs.events) * epochs.info["nchan"] * n_times
+    check_memory(2 * size, source, "Split it by session.")
+    data = epochs.get_data(picks="all", copy=False, verbose="error")
+    if not len(data):
+        raise InputError(f"{source} holds no epochs.")
+    raw = mne.io.RawArray(np.concatenate(data, axis=1), epochs.info.copy(), verbose="error")
+    samples, _, codes = epochs.events.T
+    names = {code: name for name, code in epochs.event_id.items()}
+    starts = (np.arange(len(data)) * n_times / sfreq).tolist()
+    cues = [Event(start, 0.0, names[code]) for start, code in zip(starts, codes, strict=True)]
+    annotate(raw, [Event(start, 0.0, JOIN) for start in starts[1:]] + cues)
+    # Epochs that were made from an array are numbered, and have no times.
+    timed = np.ptp(samples) > len(samples)
+    onsets = samples / getattr(epochs, "_raw_sfreq", sfreq) if timed else samples * np.nan
+    layout = EpochLayout(float(epochs.tmin), n_times, onsets)
+    return Recording(raw, source=source, codes={str(c): n for c, n in names.items()}, epochs=layout)
+
+
+def _read(path: Path, kind: str) -> mne.io.BaseRaw | mne.BaseEpochs:
+    reader = {".edf": mne.io.read_raw_edf, ".bdf": mne.io.read_raw_bdf}.get(kind, mne.io.read_raw)
+    try:
+        return reader(path)
+    except Exception as error:
+        if kind == ".set" and "number of trials" in str(error):
+            return mne.read_epochs_eeglab(path)
+        if kind in (".fif", ".fif.gz") and "No raw data" in str(error):
+            return mne.read_epochs(path, proj=False, preload=False)
+        if "encoding='latin1'" in str(error):
+            return reader(path, encoding="latin1")
+        raise
+
+
+def _check_brainvision(path: Path) -> None:
+    """MNE reads on without the markers, and takes the samples' number from their file's size."""
+    for part in brainvision_parts(path):
+        if not part.is_file() and not (
+            part.suffix == ".vmrk" and path.with_suffix(".vmrk").exists()
+        ):
+            raise InputError(f"{path} needs its companion file {part.name}. Put it beside it.")
+        if part.is_file() and not part.stat().st_size:
+            raise InputError(f"{part} is empty. Copy or export it again.")
+    header = path.read_text(encoding="latin-1")
+    channels = re.search(r"^NumberOfChannels=(\d+)", header, re.MULTILINE)
+    bits = re.search(r"^BinaryFormat=\D+(16|32)", header, re.MULTILINE)
+    points = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)
+    if channels and bits and (frame := int(channels[1]) * int(bits[1]) // 8):
+        for samples in brainvision_parts(path)[:1]:
+            count, rest = divmod(samples.stat().st_size, frame)
+            if rest or (points and count < int(points[1])):
+                raise cut_off(samples, f"its size does not fit the channels of {path.name}")

@@ -1,6 +1,7 @@
 """Labels, subjects, sessions and runs are text, however they were typed."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -20,7 +21,7 @@ def as_text(value: Any) -> str:
         value = value.decode(errors="replace")
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def as_names(key: str, value: Any) -> tuple[str, ...] | None:
@@ -76,8 +77,8 @@ def listed(names: Iterable[object], limit: int = 20) -> str:
 
 
 def tally(labels: Sequence[str]) -> str:
-    """Count trials for a note: "3 trials (2 left, 1 right)"."""
-    counts = listed(f"{n} {label or 'unlabelled'}" for label, n in sorted(Counter(labels).items()))
+    """Count trials for a note: "3 trials (left: 2, right: 1)"."""
+    counts = listed(f"{label or 'no label'}: {n}" for label, n in sorted(Counter(labels).items()))
     return f"{len(labels)} trial{'s' * (len(labels) != 1)} ({counts})"
 
 

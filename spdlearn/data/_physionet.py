@@ -7,10 +7,12 @@ from pathlib import Path
 import mne
 
 from spdlearn._errors import DataWarning, InputError
+from spdlearn.data._channels import standard_names
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import annotate, annotated
-from spdlearn.data._formats import open_raw
-from spdlearn.data._names import Names, as_names, choose, listed, shortened
+from spdlearn.data._formats import open_recording
+from spdlearn.data._moabb import downloading
+from spdlearn.data._names import Names, as_names, choose, listed
 from spdlearn.data._paths import existing
 
 _LEFT_RIGHT = {"T0": "rest", "T1": "left_hand", "T2": "right_hand"}
@@ -43,7 +45,8 @@ def read_physionet(
     """
     recordings = []
     for (subject, run), file in _locate(path, subjects, sessions, runs).items():
-        raw, codes = open_raw(file), _CODES[run]
+        raw, codes = open_recording(file).raw, _CODES[run]
+        raw.rename_channels(dict(zip(raw.ch_names, standard_names(raw.ch_names), strict=True)))
         annotate(raw, [e._replace(name=codes.get(e.name, e.name)) for e in annotated(raw)])
         recordings.append(
             Recording(raw, str(subject), "1", str(run), str(file), codes, frozenset({"rest"}))
@@ -126,12 +129,7 @@ def _numbers(unit: str, wanted: Names, last: int) -> list[int] | None:
 def _download(subjects: list[int], runs: list[int]) -> dict[tuple[int, int], Path]:
     files = {}
     for subject in subjects:
-        try:
-            paths = mne.datasets.eegbci.load_data(subject, runs, update_path=False, verbose="error")
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"PhysioNet's subject {subject} could not be downloaded ({shortened(error, 100)}). "
-                "Check the connection, or give a copy with data.path=DIR."
-            ) from error
+        with downloading(f"PhysioNet's subject {subject}"):
+            paths = mne.datasets.eegbci.load_data(subject, runs, update_path=False)
         files |= {(subject, run): Path(file) for run, file in zip(runs, paths, strict=True)}
     return files

@@ -134,7 +134,7 @@ def _describe(source: mne.Info, picks: list[int], sfreq: float, notes: list[str]
     spelled, types = standard_names(source["ch_names"]), channel_types(source)
     with mne.use_log_level("error"):
         info = mne.pick_info(source, picks)
-        info["bads"] = []
+        info["bads"], info["subject_info"] = [], None
         names = list(zip(info["ch_names"], picks, info.get_channel_types(), strict=True))
         retyped = {name: types[i] for name, i, kind in names if kind != types[i]}
         info.set_channel_types(retyped, on_unit_change="ignore")

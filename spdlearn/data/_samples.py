@@ -31,10 +31,13 @@ def read_resampled(
     stretch: tuple[int, int],
     ratio: Fraction,
     span: tuple[int, int],
+    *,
+    finite: bool,
 ) -> np.ndarray:
     """Return a span of a stretch, as if all of the stretch had been resampled.
 
     `stretch` counts the recording's samples, and `span` the new ones from the stretch's start.
+    With `finite`, a NaN or an infinite sample is refused.
     """
     up, down = ratio.as_integer_ratio()
     reach = 0 if ratio == 1 else math.ceil(SINC_LOBES * max(1, ratio))
@@ -42,10 +45,10 @@ def read_resampled(
     start = stretch[0] + periods * down
     stop = min(stretch[1], stretch[0] + math.ceil((span[1] + reach) / ratio))
     data = read_samples(recording, picks, start, stop)
-    if not (finite := np.isfinite(data)).all():
-        sample, channel = np.argwhere(~finite.T)[0]
+    if finite and not (valid := np.isfinite(data)).all():
+        sample, channel = np.argwhere(~valid.T)[0]
         raise InputError(
-            f"{recording.source} has NaN or infinite samples, first in channel "
+            f"{recording.source} has NaN, infinite or missing samples, first in channel "
             f"{recording.raw.ch_names[picks[channel]]} at "
             f"{(start + sample) / recording.raw.info['sfreq']:.3f} s. Leave the channel out of "
             "data.channels, or mark the span with an event named BAD_NAN."

@@ -1,7 +1,9 @@
 """From the `data` group of a config to recordings or trials."""
 
 import warnings
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any
 
 from hydra.utils import get_object
@@ -9,9 +11,23 @@ from omegaconf import DictConfig, OmegaConf
 
 from spdlearn._errors import DataWarning, InputError
 from spdlearn.data import Preprocessing, Recording, Trials, cut_trials, prepare
+from spdlearn.data._bci_iv_2a import bci_iv_2a_files, read_bci_iv_2a
+from spdlearn.data._bids import bids_files, read_bids
+from spdlearn.data._cache import cached, default_folder
+from spdlearn.data._files import files_read, read_files
+from spdlearn.data._moabb import moabb_files, read_moabb
+from spdlearn.data._physionet import physionet_files, read_physionet
 from spdlearn.data._precut import adapt_trials, unused_settings
 
 _SETTINGS = [field.name for field in fields(Preprocessing)]
+# The readers whose trials are cached, each with what lists its files from the same arguments.
+_FILES: dict[Any, Callable[..., list[Path]]] = {
+    read_bci_iv_2a: bci_iv_2a_files,
+    read_bids: bids_files,
+    read_files: files_read,
+    read_moabb: moabb_files,
+    read_physionet: physionet_files,
+}
 
 
 def preprocessing(cfg: DictConfig) -> Preprocessing:
@@ -29,7 +45,16 @@ def load_trials(
     cfg: DictConfig, settings: Preprocessing | None = None, *, labelled: bool = True
 ) -> Trials:
     """Return preprocessed trials. `settings` replaces the config's; see `cut_trials`."""
-    return as_trials(cfg, read(cfg), settings, labelled=labelled)
+
+    def make() -> Trials:
+        return as_trials(cfg, read(cfg), settings, labelled=labelled)
+
+    find_files = _FILES.get(get_object(cfg.data._target_))
+    if find_files is None or (folder := _cache_folder(cfg.cache)) is None:
+        return make()
+    arguments = _arguments(cfg)
+    request = [cfg.data._target_, arguments, asdict(settings or preprocessing(cfg)), labelled]
+    return cached(folder, request, find_files(**arguments), make)
 
 
 def as_trials(
@@ -63,6 +88,12 @@ def load_recordings(
             "recordings. Give them with data=files."
         )
     return prepare(data, settings or preprocessing(cfg), labelled=labelled)
+
+
+def _cache_folder(cache: object) -> Path | None:
+    if cache is True:
+        return default_folder()
+    return None if cache in (False, None) else Path(str(cache)).expanduser()
 
 
 def _plain(cfg: DictConfig) -> Any:
