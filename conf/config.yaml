@@ -12,13 +12,14 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-out: results/${now:%Y-%m-%d_%H-%M-%S}  # a sweep makes a subfolder for each job
+out: results/${now:%Y-%m-%d_%H-%M-%S-%f}  # a sweep makes a subfolder for each job
 seed: 0
 align: none       # or recenter: whiten each session by its own mean, without its labels
 interpret: true   # write patterns.csv, response.csv and spectra.csv
 report: true      # write report.html and figures/
 cache: true       # keep preprocessed trials: true, false or a folder
 threads: null     # for each job; null shares the cores among the workers
+forward: null     # a head model, -fwd.fif, for dipoles and task=source; null fits a sphere
 checkpoint: null  # the saved model, for task=predict and task=live
 results: null     # the result folder, for task=compare and task=report
 

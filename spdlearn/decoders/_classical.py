@@ -131,7 +131,9 @@ class TangentLR(_CovarianceDecoder):
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
         self.reference_ = _pyriemann().geometry.mean.mean_riemann(covariances, tol=1e-7)
         regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
-        self.coef_, self.intercept_ = _for_each_class(regression.fit(self._features(covariances), y))
+        self.coef_, self.intercept_ = _for_each_class(
+            regression.fit(self._features(covariances), y)
+        )
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         return self._features(covariances) @ self.coef_.T + self.intercept_

@@ -174,7 +174,9 @@ class NetworkClassifier(NetworkDecoder):
 
     def _build(self) -> Scaled:
         n_outputs = len(self.classes_)
-        return Scaled(self.network(n_chans=self.n_chans_, n_outputs=n_outputs, n_times=self.n_times_))
+        return Scaled(
+            self.network(n_chans=self.n_chans_, n_outputs=n_outputs, n_times=self.n_times_)
+        )
 
 
 def as_tensor(trials: np.ndarray) -> torch.Tensor:

@@ -10,8 +10,11 @@ import yaml
 
 from spdlearn._errors import InputError
 from spdlearn._files import write_atomically
+from spdlearn._terminal import say
 
 FORMAT_VERSION = 1
+FINISHED = ".finished"  # an empty file, written last
+WORK = ".work"  # what only an unfinished run needs
 
 # These columns hold text even where it looks like a number: subject "01", or class "769".
 _TEXT_COLUMNS = frozenset(
@@ -35,11 +38,18 @@ class ResultFolder:
     def __init__(self, path: str | Path, config: Mapping[str, Any] | None = None) -> None:
         self.path = Path(path)
         self.config: dict[str, Any] = _read_config(self.path) if config is None else dict(config)
+        self.notes: list[str] = []
 
     @property
     def simulated(self) -> bool:
         """Whether the run's data were simulated."""
         return str(self.config["data"]["name"]).startswith("simulated")
+
+    def note(self, text: str) -> None:
+        """Print a remark on the run, and keep it for `notes.txt`."""
+        if text not in self.notes:
+            self.notes.append(text)
+            say(f"Note: {text}")
 
     def has(self, name: str) -> bool:
         """Whether the folder holds this file."""

@@ -32,7 +32,9 @@ class BiMap(nn.Module):
         super().__init__()
         if not 1 <= out_features <= in_features:
             raise InputError(f"A BiMap cannot map {in_features} dimensions to {out_features}.")
-        shape = (in_features, out_features) if n_maps is None else (n_maps, in_features, out_features)
+        shape = (
+            (in_features, out_features) if n_maps is None else (n_maps, in_features, out_features)
+        )
         self.weight = _on_stiefel(torch.linalg.qr(torch.randn(shape)).Q.contiguous())
 
     def forward(self, matrices: Tensor) -> Tensor:

@@ -28,7 +28,9 @@ class Progress(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         if done := int(module.epochs_done):
-            self._bar.set_postfix(loss=f"{module.history[done - 1, :, 0].mean():.3f}", refresh=False)
+            self._bar.set_postfix(
+                loss=f"{module.history[done - 1, :, 0].mean():.3f}", refresh=False
+            )
         self._bar.update()
 
     def teardown(self, trainer: Trainer, module: Any, stage: str) -> None:

@@ -105,7 +105,9 @@ class Lags(Identity):
         """An epoch's time for one trial, in multiply-adds."""
         outputs = sizes.n_components * (sizes.n_components + 1) / 2
         # Reading a number of the table costs about as much as a dozen products with it.
-        return sizes.n_pairs * (sizes.n_taps * (sizes.n_filters + 12) + 3 * sizes.n_filters * outputs)
+        return sizes.n_pairs * (
+            sizes.n_taps * (sizes.n_filters + 12) + 3 * sizes.n_filters * outputs
+        )
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self.table[index]

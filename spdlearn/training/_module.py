@@ -101,7 +101,9 @@ class Training(LightningModule):
         self._totals += torch.stack([loss.detach(), (correct * mask).sum(-1)], dim=-1)
         if self.recipe.l2:
             weights = self.network.get_parameter("linear.weight").reshape(len(mask), -1)
-            loss = loss + self.recipe.l2 / 2 * weights.square().sum(-1) * mask.sum(-1) / self._counts
+            loss = (
+                loss + self.recipe.l2 / 2 * weights.square().sum(-1) * mask.sum(-1) / self._counts
+            )
         # Lightning averages over the ranks and over accumulated chunks, where a sum is wanted.
         return (loss / size).sum() * self.trainer.world_size
 

@@ -45,7 +45,9 @@ def test_warns_when_it_stops_early(average, metric):
         assert average(spd(5, 6, spread=4), metric=metric, max_iter=1).isfinite().all()
 
 
-@pytest.mark.parametrize("matrices", [spd(2, 4, 3, spread=1.5), torch.eye(3).double().repeat(4, 1, 1)])
+@pytest.mark.parametrize(
+    "matrices", [spd(2, 4, 3, spread=1.5), torch.eye(3).double().repeat(4, 1, 1)]
+)
 def test_gradcheck_of_matrices_and_weights(matrices):
     weights = torch.tensor([1, 2, 0.5, 3], dtype=torch.float64, requires_grad=True)
     assert gradcheck(g.mean, (matrices.requires_grad_(), weights))

@@ -32,7 +32,9 @@ WEIGHTS = torch.linspace(1, 3, 7, dtype=torch.float64)
 def test_agrees_with_pyriemann(metric):
     peer, a, b = PEER_NAMES[metric], A.numpy(), B.numpy()
     assert g.distance(A, B, metric=metric) == pytest.approx(peer_distance.distance(a, b, peer))
-    assert_close(g.geodesic(A, B, 0.3, metric=metric).numpy(), peer_geodesic.geodesic(a, b, 0.3, peer))
+    assert_close(
+        g.geodesic(A, B, 0.3, metric=metric).numpy(), peer_geodesic.geodesic(a, b, 0.3, peer)
+    )
     expected = peer_mean.gmean(SET.numpy(), metric=peer, sample_weight=WEIGHTS.numpy())
     assert_close(g.mean(SET, WEIGHTS, metric=metric).numpy(), expected, atol=1e-6, rtol=0)
 
@@ -113,7 +115,9 @@ def test_transport_keeps_lengths_and_the_geodesic_direction(metric):
         return g.distance(base, g.exp_map(tangents, base, metric=metric), metric=metric)
 
     tangents = g.log_map(SET, A, metric=metric)
-    assert_close(length(g.parallel_transport(tangents, A, B, metric=metric), B), length(tangents, A))
+    assert_close(
+        length(g.parallel_transport(tangents, A, B, metric=metric), B), length(tangents, A)
+    )
     forward = g.parallel_transport(g.log_map(B, A, metric=metric), A, B, metric=metric)
     assert_close(forward, -g.log_map(A, B, metric=metric))
 

@@ -1,0 +1,2 @@
+# history.csv alone, which every run of a network writes.
+name: csv

@@ -1,0 +1,4 @@
+# The nearest Riemannian class mean.
+name: mdm
+_target_: spdlearn.decoders.MDM
+shrinkage: oas  # or 0 to 1

@@ -1,0 +1,2 @@
+# Test on each of a subject's sessions in turn.
+name: cross_session

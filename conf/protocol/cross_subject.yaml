@@ -1,0 +1,2 @@
+# Test on each subject in turn.
+name: cross_subject

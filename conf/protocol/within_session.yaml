@@ -1,0 +1,3 @@
+# Stratified folds within each session.
+name: within_session
+n_folds: 5

@@ -1,0 +1,4 @@
+# @package _global_
+# Cross-validate a decoder of trials.
+task:
+  name: decode

@@ -1,0 +1,6 @@
+defaults:
+  - auto
+  - _self_
+
+name: gpu
+accelerator: cuda

@@ -1,0 +1,76 @@
+"""Let users type paths and names as they are, where Hydra's grammar would want quotes."""
+
+import glob
+import re
+from pathlib import Path
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from spdlearn._errors import InputError
+
+_PATHS = {"out", "checkpoint", "results", "forward", "data.path", "data.events", "task.replay"}
+_NAMES = {"data.classes", "data.channels", "data.reference"}
+_IDS = {"data.subjects", "data.sessions", "data.runs"}
+_OPTIONS_WITH_VALUE = {
+    *("--cfg", "-c", "--package", "-p", "--info", "-i"),
+    *("--config-dir", "-cd", "--config-name", "-cn", "--config-path", "-cp"),
+}
+
+
+def separate(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Return the options, and the overrides in Hydra's grammar."""
+    options, overrides = [], []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or (before in _OPTIONS_WITH_VALUE and "=" not in argument):
+            options.append(argument)
+        else:
+            overrides.append(argument)
+    return options, [_translate(each, sweep=is_sweep(options)) for each in overrides]
+
+
+def is_sweep(options: list[str]) -> bool:
+    return bool({"-m", "--multirun"} & set(options))
+
+
+def parse(override: str) -> Override:
+    try:
+        return OverridesParser.create().parse_overrides([override])[0]
+    except HydraException:
+        hint = "Put quotes around a value with spaces or signs, as in \"key='a b'\"."
+        if "=" not in override:
+            hint = "Arguments have the form key=value, with no spaces; see spdlearn --help."
+        raise InputError(f"Cannot read the argument {override}. {hint}") from None
+
+
+def _translate(override: str, *, sweep: bool) -> str:
+    key, equals, value = override.partition("=")
+    name = key.lstrip("+")
+    if name.startswith("trainer."):  # any of Lightning's arguments, listed in the config or not
+        key = f"++{name}"
+    if value not in ("", "null") and not re.search(r"^['\"]|[\[,]\s*['\"]|\$\{", value):
+        if name in _PATHS:
+            value = _paths(value, sweep=sweep and name != "out")
+        elif name in _NAMES | _IDS and "range(" not in value:
+            value = re.sub(r"[^\[\],]+", lambda item: _name(item[0].strip()), value)
+    parse(override := f"{key}{equals}{value}")
+    return override
+
+
+def _paths(value: str, *, sweep: bool) -> str:
+    """Commas and brackets are Hydra's only where no such path exists."""
+    exists = Path(value).expanduser().exists() or glob.glob(value)  # noqa: PTH207
+    if not exists and value.startswith("[") and value.endswith("]"):
+        return f"[{','.join(_quoted(each.strip()) for each in value[1:-1].split(','))}]"
+    return ",".join(map(_quoted, value.split(",") if sweep and not exists else [value]))
+
+
+def _name(text: str) -> str:
+    """Keep 01, 1.50, true and gauche-é as text. Plain whole numbers mean the same either way."""
+    bare = text in ("", "null") or re.fullmatch(r"0|[1-9][0-9]*", text)
+    return text if bare else _quoted(text)
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()

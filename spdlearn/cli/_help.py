@@ -1,0 +1,51 @@
+"""What `spdlearn --help` prints."""
+
+HELP = """\
+Decode EEG and MEG with Riemannian deep learning.
+
+usage: spdlearn [-m] [KEY=VALUE ...]
+
+With no arguments, it trains CNN-SPDNet on simulated motor imagery.
+
+Tasks
+  task=decode    Cross-validate a decoder, and report what it learned. The default.
+                   spdlearn data=physionet data.path=DIR data.runs=[6,10,14] model=spdnet
+                   spdlearn data=files data.path=DIR data.classes=[left,right] out=results/mine
+  task=inspect   Say what is understood of the data. Writes nothing.
+                   spdlearn task=inspect data=files data.path=recording.edf
+  task=switch    Calibrate a brain-switch on continuous EEG, and score its triggers.
+                   spdlearn task=switch data=physionet data.path=DIR
+  task=source    Classify cortical sources.
+                   spdlearn -m task=source inverse=none,weighted_mn,lcmv out=sources
+  task=predict   Apply a saved decoder to new recordings.
+                   spdlearn task=predict checkpoint=MODEL data=files data.path=new.edf
+  task=live      Run a saved decoder or switch on an LSL stream.
+                   spdlearn task=live checkpoint=MODEL
+  task=compare   Make one table, with paired tests, from a sweep.
+                   spdlearn -m model=cnn_spdnet,tangent_lr seed=0,1,2 out=sweep
+                   spdlearn task=compare results=sweep
+  task=report    Draw the reports of runs that had report=false.
+                   spdlearn task=report results=sweep
+
+Keys (the default first)
+  data=          simulated simulated_meg physionet bci_iv_2a arrays files bids moabb
+  data.KEY=      path subjects sessions runs classes channels band window sfreq
+                 reference notch reject
+  model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
+                 riemann_switch csp_switch
+  protocol=      within_session cross_session cross_subject leave_one_run_out
+  inverse=       lcmv none laplacian mn weighted_mn temporal_mn
+  features=      band_power evoked
+  align=         none recenter
+  trainer=       auto cpu gpu ddp; trainer.KEY= is any argument of Lightning's Trainer
+  logger=        csv wandb
+  out=, seed=    the result folder, where the same command resumes; 0
+
+Options
+  -m             Sweep over values that are separated by commas. To run jobs side by side,
+                 add hydra/launcher=laptop, local, slurm or slurm_gpu.
+  --cfg job      Print every key with its value, and stop.
+  --hydra-help   Hydra's further options.
+  --version      Print the version.
+
+SPDLEARN_TRACEBACK=1 shows where a refusal came from."""

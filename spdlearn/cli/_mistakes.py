@@ -1,0 +1,79 @@
+"""Turn an exception into the line or two that the user sees."""
+
+import errno
+import re
+from collections.abc import Iterator, Mapping
+from importlib import resources
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from spdlearn._errors import InputError, suggest
+
+CONFIGS = "spdlearn.conf"
+
+
+def refusal(error: BaseException) -> str | None:
+    """The message for a fault of the input or of the machine; None for a fault of ours."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            "Out of memory. Use fewer subjects, channels or parallel jobs, or a lower data.sfreq."
+        )
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"The disk is full: {error.filename or 'a file'} could not be written ({error.strerror})."
+            "\nEarlier results are whole. Free some space, and run the same command to continue."
+        )
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, OmegaConfBaseException):
+        return f"The config cannot be used: {str(error).splitlines()[0]}"
+    return None
+
+
+def config_mistake(error: HydraException, overrides: list[str]) -> str:
+    """Name the key or the value that Hydra did not find, and suggest the nearest."""
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, value = error.missing_cfg_file.rpartition("/")
+        choices = ", ".join(error.options)
+        return f"{group}={value} is not one of {choices}.{suggest(value, error.options)}"
+    text = str(error)
+    if match := re.search(r"Could not override '([^']+)'", text):
+        key = match[1]
+        keys = set(_known_keys(overrides))
+        if key in keys:
+            return f"{key} is a key of only some of the sweep's jobs. Sweep those separately."
+        hint = suggest(key, keys) or next(
+            (f" Did you mean {known}?" for known in sorted(keys) if known.endswith(f".{key}")),
+            " Add --cfg job to see the keys.",
+        )
+        return f"There is no key {key} with this task, data and model.{hint}"
+    if match := re.search(r"Ambiguous value for argument '(.+)'", text):
+        return f"{match[1]} has several values. Add -m to sweep them, or brackets for a list."
+    return " ".join(text.splitlines()[:2])
+
+
+def _known_keys(overrides: list[str]) -> Iterator[str]:
+    """The keys of the config that the user's choice of groups gives."""
+    groups = {each.name for each in resources.files(CONFIGS).iterdir() if each.is_dir()}
+    chosen = [each.split(",")[0] for each in overrides if each.partition("=")[0] in groups]
+    yield from groups - {"__pycache__"}
+    yield "hydra/launcher"
+    try:
+        with hydra.initialize_config_module(CONFIGS, version_base="1.3"):
+            config = hydra.compose("config", chosen)
+    except HydraException:
+        return
+    yield from _keys(OmegaConf.to_container(config))
+
+
+def _keys(node: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(node, Mapping):
+        for key, value in node.items():
+            yield f"{prefix}{key}"
+            yield from _keys(value, f"{prefix}{key}.")

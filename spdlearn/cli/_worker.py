@@ -1,0 +1,55 @@
+"""Run one task in this process, on its share of the cores."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from omegaconf import DictConfig
+
+from spdlearn._errors import DataWarning
+from spdlearn._numbers import check_number
+
+
+def run_task(cfg: DictConfig) -> None:
+    with _threads(cfg.threads), warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        importlib.import_module(f"spdlearn.tasks._{cfg.task.name}").run(cfg)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "Warning" if issubclass(category, DataWarning) else category.__name__
+    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _threads(count: int | None) -> Iterator[None]:
+    """Limit the numerical libraries, whether they are loaded yet or not.
+
+    Without a count, Slurm's applies. joblib gives each of its workers a share by itself.
+    """
+    if count is None and "OMP_NUM_THREADS" not in os.environ:
+        count = int(os.environ.get("SLURM_CPUS_PER_TASK", 0)) or None
+    with ExitStack() as stack:
+        if count is not None:
+            from threadpoolctl import threadpool_limits
+
+            check_number("threads", count, 1, whole=True)
+            for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+                stack.callback(_set_variable, name, os.environ.get(name))
+                _set_variable(name, str(count))
+            if torch := sys.modules.get("torch"):
+                stack.callback(torch.set_num_threads, torch.get_num_threads())
+                torch.set_num_threads(count)
+            stack.enter_context(threadpool_limits(count))
+        yield
+
+
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        del os.environ[name]
+    else:
+        os.environ[name] = value

@@ -1,0 +1,72 @@
+"""The tables of predictions and of scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from spdlearn.data import Trials
+
+
+def prediction_table(
+    trials: Trials,
+    index: np.ndarray,
+    predicted: np.ndarray,
+    probabilities: np.ndarray | None,
+    classes: Sequence[str],
+    *,
+    fold: int,
+) -> pd.DataFrame:
+    """A row for each of the indexed trials. `trial` counts through all the trials, from 0."""
+    table = pd.DataFrame(
+        {
+            "subject": trials.subject[index],
+            "session": trials.session[index],
+            "run": trials.run[index],
+            "fold": fold,
+            "trial": index,
+            "onset_s": trials.onset[index],
+            "label": trials.y[index],
+            "predicted": predicted,
+        }
+    )
+    if probabilities is not None:
+        table[[f"p_{name}" for name in classes]] = probabilities
+    return table
+
+
+def score_table(predictions: pd.DataFrame, *, model: str, seed: int, align: str) -> pd.DataFrame:
+    """A row for each subject, session and fold.
+
+    `chance` is the accuracy of always naming the session's most frequent class.
+    """
+    rows = []
+    for (subject, session), whole in predictions.groupby(["subject", "session"], sort=False):
+        chance = whole["label"].value_counts(normalize=True).max()
+        for fold, part in whole.groupby("fold"):
+            correct = part["label"] == part["predicted"]
+            rows.append(
+                {
+                    "subject": subject,
+                    "session": session,
+                    "model": model,
+                    "fold": fold,
+                    "seed": seed,
+                    "accuracy": correct.mean(),
+                    "balanced_accuracy": correct.groupby(part["label"]).mean().mean(),
+                    "chance": chance,
+                    "n_trials": len(part),
+                    "align": align,
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def summary_table(scores: pd.DataFrame) -> pd.DataFrame:
+    """Each session's mean over its folds, and below them the mean of those means."""
+    rates = ["accuracy", "balanced_accuracy", "chance"]
+    how = {"n_trials": "sum", **dict.fromkeys(rates, "mean")}
+    table = scores.groupby(["subject", "session"], sort=False).agg(how).reset_index()
+    if len(table) > 1:
+        table.loc[len(table)] = ["mean", "", table["n_trials"].sum(), *table[rates].mean()]
+    return table.rename(columns={"n_trials": "trials"})

@@ -1,0 +1,89 @@
+"""The models of a result folder, which let an interrupted run skip what it has finished."""
+
+import hashlib
+import json
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spdlearn._errors import DataWarning, InputError
+from spdlearn._files import write_atomically
+from spdlearn.data import Preprocessing, Trials
+from spdlearn.decoders import TrainedDecoder, load_decoder
+from spdlearn.evaluation._protocols import Group
+from spdlearn.evaluation._results import WORK, ResultFolder
+
+
+class ModelStore:
+    """Keeps a group's fold models in `folds/`, and last of all its refit in `models/`."""
+
+    def __init__(
+        self, folder: ResultFolder, trials: Trials, settings: Preprocessing, origin: dict[str, Any]
+    ) -> None:
+        self.folder, self.trials, self.origin = folder, trials, origin
+        self.settings = replace(
+            settings, channels=trials.ch_names, sfreq=trials.sfreq, classes=trials.classes
+        )
+        self._fingerprint = _fingerprint(trials)
+        self._check_same_trials()
+
+    def load(self, group: Group) -> list[Any] | None:
+        """Return the fold models and then the refit, or None if the group is not finished."""
+        paths = [self.folder.path / name for name in model_files(group)]
+        if not all(path.exists() for path in paths):
+            return None
+        return [load_decoder(path).estimator for path in paths]
+
+    def save(self, group: Group, models: list[Any], **inputs: np.ndarray | None) -> None:
+        self._record_trials()
+        origin = {**self.origin, "subject": group.subject, "session": group.session}
+        for name, model in zip(model_files(group), models, strict=True):
+            trained = TrainedDecoder(
+                estimator=model,
+                ch_names=self.trials.ch_names,
+                sfreq=self.trials.sfreq,
+                preprocessing=self.settings,
+                classes=model.classes_.tolist(),
+                origin=origin,
+                **inputs,
+            )
+            try:
+                trained.save(self.folder.file(name))
+            except InputError as error:  # someone's own estimator still gets its scores
+                warnings.warn(f"The models were not saved. {error}", DataWarning, stacklevel=2)
+                return
+
+    def checkpoints(self, group: Group) -> Path:
+        """The folder for a group's unfinished training."""
+        self._record_trials()
+        return self.folder.path / WORK / group.name
+
+    def _record_trials(self) -> None:
+        if not self.folder.has(f"{WORK}/trials.json"):
+            write_atomically(self.folder.file(f"{WORK}/trials.json"), json.dumps(self._fingerprint))
+
+    def _check_same_trials(self) -> None:
+        if not self.folder.has(f"{WORK}/trials.json"):
+            return
+        labels, powers = json.loads((self.folder.path / WORK / "trials.json").read_bytes())
+        if labels != self._fingerprint[0] or not np.allclose(powers, self._fingerprint[1], atol=0):
+            raise InputError(
+                f"{self.folder.path} holds an unfinished run on other trials: the data have changed "
+                "since it began. Choose another out, or delete that folder."
+            )
+
+
+def model_files(group: Group) -> list[str]:
+    """The names of a group's fold models, and last that of its refit."""
+    folds = [f"folds/{group.name}_fold-{number}.safetensors" for number in range(len(group.folds))]
+    return [*folds, f"models/{group.name}.safetensors"]
+
+
+def _fingerprint(trials: Trials) -> tuple[str, list[float]]:
+    """The labels exactly, and the samples loosely, since another machine may round differently."""
+    labels = [each.tolist() for each in (trials.y, trials.subject, trials.session, trials.run)]
+    digest = hashlib.sha256(json.dumps([labels, trials.ch_names]).encode()).hexdigest()
+    return digest, np.einsum("nct,nct->n", trials.X, trials.X).tolist()

@@ -1,0 +1,1 @@
+"""One function for each `task=`, which wires the library from a config."""
