@@ -1,24 +1,23 @@
 """Simulated motor-imagery EEG, whose sources and rhythms are known."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 import mne
 import numpy as np
 
 from spdlearn._errors import InputError
+from spdlearn._numbers import check_number
 from spdlearn.data import _simulation_signals as signals
 from spdlearn.data._containers import Recording
+from spdlearn.data._names import Names, as_names
 from spdlearn.data._simulation_head import MOTOR_AREAS, make_cap, make_head
 
 _BACKGROUND = 10e-6  # volts RMS, over all electrodes
 _SENSOR_NOISE = 1e-6  # volts RMS
 _MOMENT = 15e-9  # A·m RMS, of a rhythm at rest with `strength=1`
 _DESYNCHRONISATION = (0.3, 0.7)  # the share of its amplitude that a rhythm loses in an attempt
-
-Ids = int | str | Sequence[int | str]
 
 
 @dataclass(frozen=True)
@@ -50,9 +49,9 @@ class SimulatedRecording(Recording):
 
 def simulate(
     *,
-    subjects: Ids = (1,),
-    sessions: Ids = (1, 2),
-    runs: Ids = (1, 2, 3),
+    subjects: Names = (1,),
+    sessions: Names = (1, 2),
+    runs: Names = (1, 2, 3),
     n_trials: int = 24,
     n_classes: int = 2,
     montage: int | Sequence[str] = 22,
@@ -95,15 +94,15 @@ def simulate(
         rest: the seconds of a further run named "rest" in each session, which has no attempts.
         seed: one seed gives one data set.
     """
-    _check("n_trials", n_trials, 1, whole=True)
-    _check("n_classes", n_classes, 1, len(MOTOR_AREAS), whole=True)
-    _check("seed", seed, 0, whole=True)
-    _check("rate", rate, 64)
+    check_number("data.n_trials", n_trials, 1, whole=True)
+    check_number("data.n_classes", n_classes, 1, len(MOTOR_AREAS), whole=True)
+    check_number("data.seed", seed, 0, whole=True)
+    check_number("data.rate", rate, 64)
     amounts = {"strength": strength, "distractor": distractor, "blinks": blinks, "muscle": muscle}
     for name, amount in (amounts | {"artefact_size": artefact_size, "drift": drift}).items():
-        _check(name, amount, 0)
+        check_number(f"data.{name}", amount, 0)
     if rest != 0:
-        _check("rest", rest, 1)
+        check_number("data.rest", rest, 1)
     subject_ids, session_ids = _ids("subjects", subjects), _ids("sessions", sessions)
     run_ids = _ids("runs", runs) + (["rest"] if rest else [])
     info = make_cap(montage, rate)
@@ -178,34 +177,20 @@ def _draw_session(fields: np.ndarray, rng: np.random.Generator) -> tuple[np.ndar
 def _peaks(rhythm: float | Sequence[float] | None, subjects: list[str], seed: int) -> list[float]:
     if rhythm is None:
         return [_generator(seed, subject, "rhythm").uniform(8, 28) for subject in subjects]
-    several = isinstance(rhythm, Iterable) and not isinstance(rhythm, str)
-    peaks = list(rhythm) if several else [rhythm] * len(subjects)  # type: ignore[arg-type]
+    peaks = np.ravel(rhythm).tolist() if np.ndim(rhythm) else [rhythm] * len(subjects)
     if len(peaks) != len(subjects):
         raise InputError(
             f"data.rhythm has {len(peaks)} frequencies for {len(subjects)} subjects. "
             "Give one frequency, or one for each subject."
         )
-    return [_check("rhythm", peak, 8, 28) for peak in peaks]
+    return [check_number("data.rhythm", peak, 8, 28) for peak in peaks]
 
 
 def _generator(seed: int, *names: str) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(name.encode()) for name in names)])
 
 
-def _ids(name: str, ids: Ids) -> list[str]:
-    several = isinstance(ids, Iterable) and not isinstance(ids, str)
-    listed = [str(one) for one in (ids if several else [ids])]  # type: ignore[union-attr]
-    if ids is None or not listed or len(set(listed)) < len(listed):
-        raise InputError(f"data.{name} must list one id or more, each of them once, such as [1,2].")
-    return listed
-
-
-def _check(
-    name: str, value: object, low: float, high: float = np.inf, *, whole: bool = False
-) -> float:
-    if isinstance(value, Real) and (isinstance(value, Integral) or not whole):
-        number = float(value)
-        if np.isfinite(number) and low <= number <= high:
-            return number
-    span = f"from {low} to {high}" if np.isfinite(high) else f"from {low} up"
-    raise InputError(f"data.{name}={value} must be a {'whole ' * whole}number {span}.")
+def _ids(key: str, ids: Names) -> list[str]:
+    if (names := as_names(key, ids)) is None:
+        raise InputError(f"data.{key} must list the ids to simulate, such as [1,2].")
+    return list(names)

@@ -1,0 +1,20 @@
+# @package _global_
+# Run the model in `checkpoint` on an LSL stream, and publish what it finds. See docs/live.md.
+defaults:
+  - override /data: files
+
+task:
+  name: live
+  stream: null      # the name of the amplifier's stream
+  replay: null      # instead, a file to play as a stream; true plays the first recording of data=
+  speed: 1.0        # of a replay
+  output: spdlearn  # the name of the stream that is published
+  unit: null        # of the stream: V, mV, uV, nV, T, pT or fT; null takes what it declares
+  timeout: 10       # seconds to look for the stream
+  stall: 1.0        # seconds without samples that count as an interruption
+  duration: null    # stop after this many seconds of signal; null runs until Ctrl-C
+  step: 0.25        # for a trial decoder: seconds between two windows
+  ignore: null      # for a trial decoder: channels that were flat in training too
+
+interpret: false
+report: false

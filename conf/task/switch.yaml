@@ -1,0 +1,11 @@
+# @package _global_
+# Calibrate and cross-validate a brain-switch on continuous recordings. See docs/switch.md.
+defaults:
+  - override /model: riemann_switch
+  - override /protocol: leave_one_run_out
+
+task:
+  name: switch
+  baseline: true  # also run the other switch on the same folds, for comparison
+
+interpret: false

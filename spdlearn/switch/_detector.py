@@ -1,0 +1,134 @@
+"""The streaming detector, which offline scoring and a live stream both run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spdlearn.switch._blocks import as_chunk
+from spdlearn.switch._trigger import Trigger
+from spdlearn.switch._windows import Windower, Windows
+
+BATCH = 128  # windows at a time: enough to hide Python, and few enough to stay in the cache
+
+# From covariances to each one's score, and its distances to the specific and the other mean.
+Judge = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Follower(Protocol):
+    """A judge that changes during use."""
+
+    def judge(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def update(self, covariance: np.ndarray, *, armed: bool) -> None: ...
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """One entry for each window. `pandas.DataFrame(vars(decisions))` makes a table of them.
+
+    Attributes:
+        time_s: the window's end, in seconds from the first sample.
+        score: positive if the window is specific, in standard deviations of the calibration's
+            scores from the threshold; −inf outside the region of interest; NaN at a fault.
+        to_specific, to_other: the Riemannian switch's distances to its two means.
+        fired: whether the switch fired.
+        armed: whether it can fire, after this window.
+        fault: what is wrong with the signal, in words, or "".
+    """
+
+    time_s: np.ndarray
+    score: np.ndarray
+    to_specific: np.ndarray
+    to_other: np.ndarray
+    fired: np.ndarray
+    armed: np.ndarray
+    fault: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @property
+    def specific(self) -> np.ndarray:
+        """Whether each window was taken for the specific activity."""
+        return self.score > 0
+
+    @property
+    def triggers(self) -> np.ndarray:
+        """The times at which the switch fired."""
+        return self.time_s[self.fired]
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join the decisions of consecutive chunks."""
+        if len(parts) == 1:
+            return parts[0]
+        names = [field.name for field in fields(cls)]
+        columns = ([getattr(part, name) for part in (_NO_DECISIONS, *parts)] for name in names)
+        return cls(*map(np.concatenate, columns))
+
+
+_NO_DECISIONS = Decisions(*(np.empty(0, kind) for kind in 4 * [float] + [bool, bool, object]))
+
+
+class Detector:
+    """A switch at work on one stream. A fitted switch's `stream()` makes one.
+
+    Its decisions depend on the samples so far alone, and not on how they came in chunks. Its
+    memory does not grow.
+    """
+
+    def __init__(
+        self,
+        windower: Windower,
+        filters: np.ndarray,
+        rule: Judge | Follower,
+        trigger: Trigger,
+        sfreq: float,
+    ) -> None:
+        self._windower, self._filters, self._trigger, self._sfreq = (
+            windower,
+            filters,
+            trigger,
+            sfreq,
+        )
+        self._follower = None if callable(rule) else rule
+        self._judge = rule if callable(rule) else rule.judge
+        # A follower learns from windows that do not overlap, so it stands still in between.
+        self._period = windower.hop * (BATCH if callable(rule) else windower.n_blocks)
+        self._n_samples = 0
+
+    def push(self, chunk: ArrayLike) -> Decisions:
+        """Take the next (channels, samples), and return the decisions that they complete.
+
+        To tell of a gap in the stream, push a sample of NaN.
+        """
+        samples, parts = as_chunk(chunk, self._filters.shape[1]), []
+        while samples.size:
+            room = self._period - self._n_samples % self._period
+            piece, samples = samples[:, :room], samples[:, room:]
+            self._n_samples += piece.shape[1]
+            if (windows := self._windower.push(piece)) is not None:
+                parts.append(self._decide(windows))
+        return Decisions.concatenate(parts or [_NO_DECISIONS])
+
+    def _decide(self, windows: Windows) -> Decisions:
+        sound = windows.fault == ""
+        covariances = project(windows.covariances[sound], self._filters)
+        score, distances = np.full(len(sound), np.nan), np.full((len(sound), 2), np.nan)
+        if sound.any():
+            score[sound], distances[sound] = self._judge(covariances)
+        fired, armed = self._trigger.push(score)
+        if self._follower and sound[-1] and windows.end[-1] % self._period == 0:
+            self._follower.update(covariances[-1], armed=armed[-1])
+        time_s, (to_specific, to_other) = windows.end / self._sfreq, distances.T
+        return Decisions(time_s, score, to_specific, to_other, fired, armed, windows.fault)
+
+
+def project(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Return F Σ Fᵀ, lifted just enough for a singular window to have a distance."""
+    projected = filters @ covariances @ filters.T
+    size = np.trace(projected, axis1=1, axis2=2)[:, None, None] + len(filters)
+    return projected + 1e-13 * size * np.eye(len(filters))

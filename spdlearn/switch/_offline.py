@@ -1,0 +1,151 @@
+"""Run a switch over recordings, and put what it did into tables."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spdlearn._errors import DataWarning
+from spdlearn.data import Recording, prepare
+from spdlearn.data._files import as_recordings
+from spdlearn.switch._base import Switch
+from spdlearn.switch._detector import Decisions
+from spdlearn.switch._runs import find_attempts, label_windows
+from spdlearn.switch._scores import Outcome, latencies, minutes, score, score_with_chance
+
+if TYPE_CHECKING:
+    from spdlearn.decoders import TrainedDecoder
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recording, or the piece of one from `start` seconds on. Without attempts it is rest."""
+
+    recording: Recording
+    attempts: np.ndarray
+    start: float = 0.0
+
+    @property
+    def session(self) -> tuple[str, str]:
+        return self.recording.subject, self.recording.session
+
+    @property
+    def duration(self) -> float:
+        return self.recording.raw.n_times / self.recording.raw.info["sfreq"]
+
+    @property
+    def is_rest(self) -> bool:
+        return not len(self.attempts)
+
+    def table(self, **columns: Any) -> pd.DataFrame:
+        """Return these columns after the run's subject, session and name."""
+        origin = {unit: getattr(self.recording, unit) for unit in ("subject", "session", "run")}
+        return pd.DataFrame(origin | columns)
+
+
+@dataclass(frozen=True)
+class Tested:
+    """What a switch decided in one run."""
+
+    run: Run
+    switch: Switch
+    decisions: Decisions
+
+    def outcome(self, threshold: float | None = None) -> Outcome:
+        """Return the triggers for scoring: those that fired, or those of another threshold."""
+        decisions, fired = self.decisions, self.decisions.fired
+        if threshold is not None:
+            scores = decisions.score + (self.switch.threshold_ - threshold)
+            fired = self.switch._trigger().push(scores)[0]
+        return Outcome(decisions.time_s[fired], self.run.attempts, self.run.duration)
+
+    def trigger_table(self, *, labelled: bool = True) -> pd.DataFrame:
+        """Return a row for each trigger, with whether it was true if there are labels."""
+        times = self.decisions.triggers
+        table = self.run.table(time_s=self.run.start + times)
+        delays = latencies(times, self.run.attempts)
+        return table.assign(correct=~np.isnan(delays), latency_s=delays) if labelled else table
+
+    def decision_table(self) -> pd.DataFrame:
+        """Return a row for each window. One that straddles an attempt's edge has no label."""
+        decisions, sfreq = self.decisions, self.switch.sfreq_
+        end = np.round(decisions.time_s * sfreq)
+        kinds = label_windows(end, self.switch._length, self.run.attempts, sfreq)
+        return self.run.table(
+            time_s=self.run.start + decisions.time_s,
+            label=np.select(kinds, ["specific", "other"], ""),
+            score=decisions.score.round(4),
+            to_specific=decisions.to_specific.round(4),
+            to_other=decisions.to_other.round(4),
+            radius=round(getattr(self.switch, "radius_", np.nan), 4),
+        )
+
+
+def detect(trained: "TrainedDecoder", data: Any) -> pd.DataFrame:
+    """Return the triggers of a saved switch in a path, a Raw or a list of recordings.
+
+    The columns are `subject`, `session`, `run` and `time_s`, and, if the data mark attempts,
+    `correct` and `latency_s`.
+    """
+    recordings = prepare(as_recordings(data), trained.preprocessing, labelled=False)
+    return trigger_table(apply(trained.estimator, recordings))
+
+
+def apply(switch: Switch, recordings: Sequence[Recording]) -> list[Tested]:
+    """Run a switch over each prepared recording, from a fresh start as on a stream."""
+    attempts = find_attempts(recordings, None, switch.attempt_duration, labelled=False)
+    runs = map(Run, recordings, attempts)
+    tested = [Tested(run, switch, switch.decide(run.recording)) for run in runs]
+    warn_of_faults(tested)
+    return tested
+
+
+def trigger_table(tested: Sequence[Tested]) -> pd.DataFrame:
+    """Return the triggers of several runs."""
+    labelled = not all(one.run.is_rest for one in tested)
+    return pd.concat([one.trigger_table(labelled=labelled) for one in tested], ignore_index=True)
+
+
+def score_table(tested: Sequence[Tested], *, model: str, fold: int, seed: int) -> pd.DataFrame:
+    """Return a row for each session that has attempts. The false rate of rest runs stands apart."""
+    rows = []
+    for (subject, session), own in by_session(tested).items():
+        active = [one.outcome() for one in own if not one.run.is_rest]
+        rest = [one.outcome() for one in own if one.run.is_rest]
+        if active:
+            switch = own[0].switch
+            rows.append(
+                {"subject": subject, "session": session, "model": model, "fold": fold, "seed": seed}
+                | score_with_chance(active, seed)
+                | {
+                    "rest_fp_per_min": score(rest)["fp_per_min"] if rest else np.nan,
+                    "rest_minutes": minutes(rest),
+                    "threshold": switch.threshold_,
+                    "align": "recenter" if switch.recenter else "none",
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def by_session(tested: Sequence[Tested]) -> dict[tuple[str, str], list[Tested]]:
+    sessions = defaultdict(list)
+    for one in tested:
+        sessions[one.run.session].append(one)
+    return sessions
+
+
+def warn_of_faults(tested: Sequence[Tested]) -> None:
+    """Say where a switch was held for longer than a window."""
+    for one in tested:
+        faults = Counter(fault for fault in one.decisions.fault if fault)
+        if (seconds := faults.total() * one.switch.step) > one.switch.window:
+            warnings.warn(
+                f"In {one.run.recording.source}, the switch could not fire for {seconds:.0f} s, "
+                f"mostly because of {faults.most_common(1)[0][0]}.",
+                DataWarning,
+                stacklevel=2,
+            )

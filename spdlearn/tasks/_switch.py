@@ -1,0 +1,164 @@
+"""`task=switch`: cross-validate a brain-switch, and the switch's side of `task=predict`."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+
+import pandas as pd
+from omegaconf import DictConfig
+
+from spdlearn._errors import DataWarning, InputError, check_choice
+from spdlearn._terminal import say, show_table
+from spdlearn.data import Preprocessing, Recording
+from spdlearn.data._events import class_events
+from spdlearn.data._names import listed, natural
+from spdlearn.decoders import TrainedDecoder
+from spdlearn.evaluation import ResultFolder
+from spdlearn.switch import CSPSwitch, RiemannSwitch
+from spdlearn.switch._base import Switch
+from spdlearn.switch._evaluation import Plan, cone_table, curve_table, fit, make_plans, run_fold
+from spdlearn.switch._offline import (
+    Run,
+    Tested,
+    apply,
+    by_session,
+    score_table,
+    trigger_table,
+    warn_of_faults,
+)
+from spdlearn.switch._runs import find_attempts
+from spdlearn.switch._summary import summary_table
+from spdlearn.tasks._data import load_recordings, preprocessing
+from spdlearn.tasks._job import build, writes_results
+
+_SWITCHES = {"riemann_switch": RiemannSwitch, "csp_switch": CSPSwitch}
+
+
+@writes_results
+def run(cfg: DictConfig, folder: ResultFolder) -> None:
+    if cfg.model.name not in _SWITCHES:
+        raise InputError(f"task=switch takes model={' or '.join(_SWITCHES)}, not {cfg.model.name}.")
+    check_choice("align", cfg.align, ("none", "recenter"))
+    settings = preprocessing(cfg)
+    if settings.reject is not None:
+        message = "data.reject does not apply to a switch, which has to decide on every window."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    recordings = load_recordings(cfg)
+    events = class_events(recordings, None)
+    classes = sorted({event.name for own in events for event in own}, key=natural)
+    shared = {key: getattr(settings, key) for key in ("channels", "band", "reference", "notch")}
+    switch = build(cfg.model, **shared, classes=classes, recenter=cfg.align == "recenter")
+    switch._check_parameters()
+    runs = list(map(Run, recordings, find_attempts(recordings, None, switch.attempt_duration)))
+    _describe(folder, runs, classes)
+
+    switches = {cfg.model.name: switch} | (_baseline(switch) if cfg.task.baseline else {})
+    tables, models = defaultdict(list), {}
+    for plan in make_plans(runs, cfg.protocol.name, cfg.protocol.get("n_folds", 5)):
+        for name, each in switches.items():
+            for file, table in _cross_validate(each, name, plan, cfg, main=each is switch):
+                tables[file].append(table)
+        final = fit(switch, plan.runs)
+        tables["cone.csv"].append(cone_table(final, plan.runs[0]))
+        origin = {"model": cfg.model.name, "data": cfg.data.name, "seed": cfg.seed}
+        origin |= {"subject": plan.group.subject, "session": plan.group.session}
+        models[plan.group.name] = _trained(final, settings, classes, origin)
+
+    for name, trained in models.items():
+        trained.save(folder.file(f"models/{name}.safetensors"))
+    attempts = [
+        run.table(onset_s=run.attempts[:, 0], duration_s=run.attempts[:, 1]) for run in runs
+    ]
+    for file, parts in (tables | {"attempts.csv": attempts}).items():
+        if not (table := pd.concat(parts)).columns.empty:
+            folder.write_table(file, table)
+    scores = pd.concat(tables["scores.csv"] + tables["baseline.csv"])
+    show_table(
+        summary_table(scores), title=f"Switches on {cfg.data.name} data, {cfg.protocol.name}"
+    )
+    say("Chance is what the same triggers score when they are shifted in time at random.")
+    if switch.recenter:
+        say("Re-centring used the test session's unlabelled windows.")
+
+
+def predict(trained: TrainedDecoder, recordings: Sequence[Recording], folder: ResultFolder) -> None:
+    """Write a saved switch's triggers in prepared recordings, and scores if they mark attempts."""
+    for recording in recordings:
+        for note in recording.notes:
+            folder.note(note)
+    tested = apply(trained.estimator, recordings)
+    triggers = trigger_table(tested)
+    folder.write_table("triggers.csv", triggers)
+    say(f"The switch fired {len(triggers)} times in {_minutes([one.run for one in tested])}.")
+    if "correct" in triggers:
+        name = trained.origin.get("model", type(trained.estimator).__name__)
+        scores = score_table(tested, model=name, fold=0, seed=folder.config["seed"])
+        folder.write_table("scores.csv", scores)
+        show_table(summary_table(scores), title=f"{name} on {folder.config['data']['name']} data")
+        say("This is a test only of runs that the switch was not calibrated on.")
+
+
+def _cross_validate(
+    switch: Switch, name: str, plan: Plan, cfg: DictConfig, *, main: bool
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield rows for the result files. The baseline's scores stay out of scores.csv."""
+    everything: list[Tested] = []
+    for fold, (train, test) in enumerate(plan.folds):
+        tested = run_fold(switch, train, test)
+        everything += tested
+        scores = score_table(tested, model=name, fold=fold, seed=cfg.seed)
+        yield "scores.csv" if main else "baseline.csv", scores
+        for one in tested:
+            if not one.run.is_rest:
+                yield "decisions.csv", one.decision_table().assign(model=name, fold=fold)
+            if main:
+                yield "triggers.csv", one.trigger_table().assign(rest=one.run.is_rest, fold=fold)
+    if main:
+        warn_of_faults(everything)
+    for (subject, session), own in by_session(everything).items():
+        curves = curve_table(own, cfg.seed)
+        yield (
+            "curves.csv",
+            pd.DataFrame({"subject": subject, "session": session, "model": name, **curves}),
+        )
+
+
+def _baseline(switch: Switch) -> dict[str, Switch]:
+    """Return the other switch, with the settings that the two share."""
+    shared = {field.name: getattr(switch, field.name) for field in fields(Switch)}
+    return {name: kind(**shared) for name, kind in _SWITCHES.items() if kind is not type(switch)}
+
+
+def _trained(
+    switch: Switch, settings: Preprocessing, classes: list[str], origin: dict
+) -> TrainedDecoder:
+    names, sfreq = switch.ch_names_, switch.sfreq_
+    return TrainedDecoder(
+        estimator=switch,
+        ch_names=names,
+        sfreq=sfreq,
+        preprocessing=replace(settings, classes=classes, channels=names, sfreq=sfreq, reject=None),
+        classes=classes,
+        origin=origin,
+        reference=switch.reference_,
+    )
+
+
+def _describe(folder: ResultFolder, runs: Sequence[Run], classes: Sequence[str]) -> None:
+    say(
+        f"{'Simulated' if folder.simulated else 'Read'} {_minutes(runs)} of "
+        f"{runs[0].recording.raw.info['nchan']} channels, with "
+        f"{sum(len(run.attempts) for run in runs)} attempts: {listed(classes)}."
+    )
+    for run in runs:
+        for note in run.recording.notes:
+            folder.note(note)
+    if rest := [run.recording.source for run in runs if run.is_rest]:
+        folder.note(
+            f"Taken as rest, and never trained on, as they have no attempt: {listed(rest, 3)}."
+        )
+
+
+def _minutes(runs: Sequence[Run]) -> str:
+    return f"{sum(run.duration for run in runs) / 60:.1f} min"
