@@ -10,6 +10,7 @@ from spdlearn.data._files import read_files
 from spdlearn.data._moabb import read_moabb
 from spdlearn.data._physionet import read_physionet
 from spdlearn.data._settings import Preprocessing
+from spdlearn.data._simulated_meg import simulate_meg
 from spdlearn.data._simulation import simulate
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "read_moabb",
     "read_physionet",
     "simulate",
+    "simulate_meg",
 ]

@@ -1,0 +1,3 @@
+# The sensors themselves.
+name: none
+_target_: spdlearn.source.Sensors

@@ -1,0 +1,4 @@
+# The minimum norm, with weights that lift deep sources.
+defaults: [mn, _self_]
+name: weighted_mn
+depth: 0.8

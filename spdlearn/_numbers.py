@@ -1,0 +1,19 @@
+"""Check a numeric setting."""
+
+import math
+from numbers import Integral, Real
+
+from spdlearn._errors import InputError
+
+
+def check_number(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
+) -> float:
+    """Return a finite number from `low` to `high`, and refuse anything else."""
+    if isinstance(value, Real) and (isinstance(value, Integral) or not whole):
+        number = float(value)
+        if math.isfinite(number) and low <= number <= high:
+            return number
+    span = f" from {low:g}" if math.isfinite(low) else ""
+    span += f" to {high:g}" if math.isfinite(high) else " up" * bool(span)
+    raise InputError(f"{name}={value} must be a {'whole ' * whole}number{span}.")

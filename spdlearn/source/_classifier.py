@@ -1,0 +1,191 @@
+"""The whole pipeline as one estimator: inverse, features, selection, and an SVM for each pair."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from spdlearn._errors import InputError, check_choice
+from spdlearn._numbers import check_number
+from spdlearn.decoders._base import Decoder
+from spdlearn.source._choices import (
+    SELECTIONS,
+    describe,
+    rebuild,
+    resolve_features,
+    resolve_inverse,
+)
+from spdlearn.source._extractor import Extractor, fit_svm
+from spdlearn.source._features import Features
+from spdlearn.source._head import Forward, HeadModel
+from spdlearn.source._inverse import Inverse
+from spdlearn.source._operator import Operator
+from spdlearn.source._selection import t_values
+
+
+class SourceClassifier(Decoder):
+    """Classify trials by a few features of their cortical sources.
+
+    Each pair of classes has its own features and its own linear SVM, trained on windows. A trial's
+    windows are cut inside the estimator, so a split of trials never parts them. Each pair votes by
+    its mean decision over the windows. `predict_proba` gives shares of that vote, in which the
+    SVMs' confidence breaks ties; they are not calibrated.
+
+    Args:
+        inverse: an `Inverse`, or none, laplacian, mn, weighted_mn, temporal_mn or lcmv.
+        features: `BandPower`, `Evoked`, band_power or evoked. None takes band power if there is
+            EEG, and evoked values for MEG alone.
+        selection: recursive or direct.
+        n_features: how many features each pair of classes keeps.
+        C: the SVMs' penalty on errors.
+        forward, spacing, orientation: see `HeadModel`.
+        info, sfreq, tmin: the channels, their rate in Hz, and the time of a trial's first sample
+            in seconds from its cue. `mne.Epochs` bring their own. `sfreq` defaults to that of
+            `info`, and `tmin` to 0.
+
+    Attributes:
+        pairs_: (pairs, 2), indices into `classes_`.
+    """
+
+    _fitted = ("pairs_", "columns_", "coef_", "intercept_", "t_values_", "sites_", "positions_")
+    _takes_covariances = False
+    _needs_sensor_space = True
+
+    def __init__(
+        self,
+        inverse: Inverse | str = "lcmv",
+        *,
+        features: Features | str | None = None,
+        selection: str = "recursive",
+        n_features: int = 20,
+        C: float = 1.0,
+        forward: Forward = None,
+        spacing: float = 10.0,
+        orientation: str = "free",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+        tmin: float | None = None,
+    ) -> None:
+        self.inverse = inverse
+        self.features = features
+        self.selection = selection
+        self.n_features = n_features
+        self.C = C
+        self.forward = forward
+        self.spacing = spacing
+        self.orientation = orientation
+        self.info = info
+        self.sfreq = sfreq
+        self.tmin = tmin
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to trials and their labels."""
+        trials, labels = self._check_training(X, y)
+        return self._fit_in(*self._setting(X), trials, labels)
+
+    def fit_folds(self, X: ArrayLike, y: ArrayLike, folds: Sequence[np.ndarray]) -> list[Self]:
+        """Return a fitted copy for each array of training indices. They share one lead field."""
+        trials, labels = self._check_training(X, y)
+        setting = self._setting(X)
+        return [clone(self)._fit_in(*setting, trials[train], labels[train]) for train in folds]
+
+    def window_decisions(self, X: ArrayLike) -> np.ndarray:
+        """Return each SVM's output, (trials, windows, pairs). Positive means a pair's second."""
+        check_is_fitted(self, "classes_")
+        trials = self._check_trials(X)
+        if trials.shape[1] != self.n_chans_:
+            raise InputError(
+                f"The decoder was fitted on {self.n_chans_} channels, "
+                f"but these trials have {trials.shape[1]}."
+            )
+        return (self.extractor_(trials)[..., self.columns_] * self.coef_).sum(-1) + self.intercept_
+
+    def selected_features(self) -> pd.DataFrame:
+        """List each pair's features in the order of choosing, with their sources and t values."""
+        check_is_fitted(self, "classes_")
+        pair, rank = np.indices(self.columns_.shape).reshape(2, -1)
+        feature, source = np.divmod(self.columns_.ravel(), len(self.sites_))
+        first, second = self.classes_[self.pairs_[pair]].T
+        return pd.DataFrame(
+            {"first": first, "second": second, "rank": rank + 1, "site": self.sites_[source]}
+            | dict(zip(("x_m", "y_m", "z_m"), self.positions_[source].T, strict=True))
+            | {"feature": np.array(self.extractor_.names)[feature], "t": self.t_values_.ravel()}
+        )
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        decisions = self.window_decisions(X).mean(axis=1)
+        # A class's confidence sums to under one vote, so it cannot overturn any.
+        share = ((decisions > 0) + expit(decisions) / len(self.classes_))[..., None]
+        whole = 1 + 1 / len(self.classes_)
+        first, second = np.eye(len(self.classes_))[self.pairs_.T]
+        votes = ((whole - share) * first + share * second).sum(axis=1)
+        return votes / (whole * len(self.pairs_))
+
+    def _setting(self, X: Any) -> tuple[HeadModel, float, float]:
+        """Return what all the folds of these trials share: the head, `sfreq` and `tmin`."""
+        info = getattr(X, "info", None) if self.info is None else self.info
+        if info is None:
+            if self.sfreq is None or self.inverse != "none":
+                raise InputError(
+                    "SourceClassifier needs the channels' types and positions. Give info=, or "
+                    "fit it on mne.Epochs."
+                )
+            info = mne.create_info(np.shape(X)[1], self.sfreq, "eeg")
+        head = HeadModel(info, self.forward, spacing=self.spacing, orientation=self.orientation)
+        sfreq = check_number("sfreq", info["sfreq"] if self.sfreq is None else self.sfreq, 1)
+        return head, sfreq, float(getattr(X, "tmin", 0) if self.tmin is None else self.tmin)
+
+    def _extractor(self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray) -> Extractor:
+        """Fit all that needs no labels."""
+        features = resolve_features(self.features, head.sensors)
+        features = features.adapted(X.shape[-1], sfreq=sfreq, tmin=tmin)
+        inverse = resolve_inverse(self.inverse).fit(X, head, sfreq=sfreq)
+        scale = float(np.sqrt(np.einsum("nct,nct->c", X, X)[head.picks].mean() / X[:, 0].size))
+        return Extractor(inverse.operator_.normalized(), features, sfreq, tmin, scale)
+
+    def _fit_in(
+        self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray, y: np.ndarray
+    ) -> Self:
+        check_choice("model.selection", self.selection, SELECTIONS)
+        check_number("model.n_features", self.n_features, 1, whole=True)
+        check_number("model.C", self.C, 1e-9)
+        codes = self._start_fit(X, y)
+        extractor = self._extractor(head, sfreq, tmin, X)
+        pairs = list(combinations(extractor.by_class(X, codes), 2))
+        selection = SELECTIONS[self.selection](self.n_features)
+        chosen = [(*pair, selection.choose(*pair)) for pair in pairs]
+        weights, biases = zip(*(fit_svm(*choice, self.C) for choice in chosen), strict=True)
+
+        self.pairs_ = np.array(list(combinations(range(len(self.classes_)), 2)))
+        self.coef_, self.intercept_ = np.array(weights), np.array(biases)
+        self.t_values_ = np.array([t_values(*pair)[columns] for *pair, columns in chosen])
+        columns = np.array([columns for *_, columns in chosen])
+        self.extractor_, self.columns_ = extractor.restricted(columns)
+        kept = np.unique(columns % extractor.n_sources)
+        names, positions = resolve_inverse(self.inverse).sites(head)
+        self.sites_, self.positions_ = names[kept], positions[kept]
+        return self
+
+    def _export(self) -> dict[str, Any]:
+        state = super()._export()
+        state["params"] = {name: describe(value) for name, value in state["params"].items()}
+        parts = {"operator": vars(self.extractor_.operator)}
+        parts["features"] = describe(self.extractor_.features)
+        if "class" not in parts["features"]:
+            raise InputError("Only a decoder with spdlearn's own features can be saved.")
+        return state | {"extractor": vars(self.extractor_) | parts}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        params = {name: rebuild(value) for name, value in state["params"].items()}
+        decoder, saved = super()._restore(state | {"params": params}), state["extractor"]
+        parts = {"operator": Operator(**saved["operator"]), "features": rebuild(saved["features"])}
+        decoder.extractor_ = Extractor(**saved | parts)
+        return decoder

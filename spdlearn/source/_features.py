@@ -1,0 +1,226 @@
+"""The features of each source: its power in bands, or its value at given latencies."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
+from scipy.fft import rfft, rfftfreq
+from sklearn.base import BaseEstimator, clone
+
+from spdlearn._errors import DataWarning, InputError
+from spdlearn._numbers import check_number
+from spdlearn.source._operator import Operator
+
+_BLOCK_SOURCES, _BLOCK_WINDOWS = 512, 4  # so that a block's products stay in the processor's cache
+
+
+class Features(BaseEstimator):
+    """A recipe that turns trials into some features for each source, in one window or several."""
+
+    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+        """Return a checked copy that fits into trials of this length."""
+        raise NotImplementedError
+
+    def names(self, n_orientations: int) -> list[str]:
+        """Name each of a source's features."""
+        raise NotImplementedError
+
+    def compute(
+        self,
+        X: np.ndarray,
+        operator: Operator,
+        *,
+        sfreq: float,
+        tmin: float = 0.0,
+        rough: bool = False,
+    ) -> np.ndarray:
+        """Map trials, (trials, channels, samples), to (trials, windows, features, sources).
+
+        Args:
+            operator: a fitted inverse's `operator_`.
+            tmin: the time of a trial's first sample, in seconds from its cue.
+            rough: allow float32. The data and the operator must then be scaled to about 1.
+        """
+        raise NotImplementedError
+
+
+class BandPower(Features):
+    """The log of each source's mean spectral density in bands of equal width, in sliding windows.
+
+    A filter w passes the power wᵀS(f)w, where S(f) is the sensors' cross-spectrum. In one window
+    S(f) = x(f) x(f)ᴴ, and it is kept as that factor: the power is |wᵀx(f)|², at the cost of two
+    products of length C in place of C²/2. No source's time series is ever built.
+
+    Each window is centred and Hann-tapered. A frequency bin that straddles two bands is shared
+    between them, and the powers of a source's orientations are summed.
+
+    Args:
+        fmin, fmax, n_bands: the range in Hz, and the number of bands in it.
+        length: of a window, in seconds. A shorter trial is one window.
+        step: from one window to the next, in seconds.
+    """
+
+    def __init__(
+        self,
+        *,
+        fmin: float = 6.0,
+        fmax: float = 36.0,
+        n_bands: int = 21,
+        length: float = 1.0,
+        step: float = 0.25,
+    ) -> None:
+        self.fmin = fmin
+        self.fmax = fmax
+        self.n_bands = n_bands
+        self.length = length
+        self.step = step
+
+    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+        check_number("features.n_bands", self.n_bands, 1, whole=True)
+        check_number("features.length", self.length, 4 / sfreq)
+        check_number("features.step", self.step, 1 / sfreq)
+        fmin = check_number("features.fmin", self.fmin, 0)
+        if not fmin < check_number("features.fmax", self.fmax, 0) <= sfreq / 2:
+            raise InputError(
+                f"features.fmax={self.fmax} must lie above features.fmin={self.fmin}, and not "
+                f"above half the sampling rate, {sfreq / 2:g} Hz."
+            )
+        return clone(self).set_params(length=min(self.length, n_times / sfreq))
+
+    def names(self, n_orientations: int) -> list[str]:
+        return [f"{low:.1f}–{high:.1f} Hz" for low, high in self._bands()]
+
+    def compute(
+        self,
+        X: np.ndarray,
+        operator: Operator,
+        *,
+        sfreq: float,
+        tmin: float = 0.0,
+        rough: bool = False,
+    ) -> np.ndarray:
+        dtype = np.float32 if rough else np.float64
+        starts, size = self._starts(X.shape[-1], sfreq), round(self.length * sfreq)
+        taper = np.hanning(size + 1)[:-1]
+        weights = self._band_weights(size, sfreq) / (sfreq * taper @ taper)
+        bins = np.flatnonzero(weights.any(axis=0))
+        n_sources, _, n_components = operator.kernel.shape
+
+        # The real and the imaginary parts of x(f), as rows.
+        factors = np.empty((len(X), len(starts), 2, len(bins), n_components), dtype)
+        for trial, factor in zip(X, factors, strict=True):
+            windows = sliding_window_view(trial, size, axis=1).swapaxes(0, 1)[starts]
+            windows = operator.components(windows - windows.mean(axis=-1, keepdims=True))
+            spectra = rfft(windows * taper)[..., bins].swapaxes(1, 2)
+            factor[:, 0], factor[:, 1] = spectra.real, spectra.imag
+        factors = factors.reshape(-1, 2 * len(bins), n_components)
+        power = _log_power(factors, operator.kernel, np.tile(weights[:, bins], 2), dtype)
+        return power.reshape(len(X), len(starts), self.n_bands, n_sources)
+
+    def _bands(self) -> np.ndarray:
+        return sliding_window_view(np.linspace(self.fmin, self.fmax, self.n_bands + 1), 2)
+
+    def _band_weights(self, size: int, sfreq: float) -> np.ndarray:
+        """Return each bin's share of each band, (bands, bins), doubled for negative frequencies."""
+        (low, high), half = self._bands().T[..., None], sfreq / size / 2
+        frequencies = rfftfreq(size, 1 / sfreq)
+        overlap = np.minimum(high, frequencies + half) - np.maximum(low, frequencies - half)
+        return 2 * overlap.clip(0) / (high - low)
+
+    def _starts(self, n_times: int, sfreq: float) -> np.ndarray:
+        if (room := n_times - round(self.length * sfreq)) < 0:
+            raise InputError(
+                f"Band power needs windows of {self.length:g} s, but these trials last "
+                f"{n_times / sfreq:g} s. Lengthen data.window."
+            )
+        starts = np.rint(np.arange(0, room + 1, self.step * sfreq)).astype(int)
+        return starts[starts <= room]
+
+
+def _log_power(
+    factors: np.ndarray, kernel: np.ndarray, weights: np.ndarray, dtype: DTypeLike
+) -> np.ndarray:
+    """Return log(weights · Σ_orientations (factors · kernel)²), as (windows, bands, sources)."""
+    n_windows, n_rows, n_components = factors.shape
+    power = np.empty((n_windows, len(weights), len(kernel)), dtype)
+    weights, floor = weights.astype(dtype), np.finfo(power.dtype).tiny
+    for first in range(0, len(kernel), _BLOCK_SOURCES):
+        sources = slice(first, first + _BLOCK_SOURCES)
+        filters = np.ascontiguousarray(kernel[sources].transpose(1, 2, 0), dtype)
+        for start in range(0, n_windows, _BLOCK_WINDOWS):
+            windows = slice(start, start + _BLOCK_WINDOWS)
+            squares = factors[windows].reshape(-1, n_components) @ filters
+            squares *= squares
+            for other in squares[1:]:
+                squares[0] += other
+            bands = weights @ squares[0].reshape(-1, n_rows, filters.shape[-1])
+            bands += floor  # for a flat channel
+            np.log(bands, out=power[windows, :, sources])
+    return power
+
+
+class Evoked(Features):
+    """Each source's value at the samples nearest to some latencies, for each orientation.
+
+    Args:
+        latencies: in seconds from the stimulus. Those outside the trials are dropped, with a
+            warning.
+        baseline: subtract the mean of the samples before the stimulus, if there are any.
+    """
+
+    def __init__(
+        self, *, latencies: Sequence[float] = (0.042, 0.057, 0.08, 0.134), baseline: bool = True
+    ) -> None:
+        self.latencies = latencies
+        self.baseline = baseline
+
+    def _checked_latencies(self) -> list[float]:
+        listed = np.ravel(np.array(self.latencies, dtype=object))
+        return [check_number("features.latencies", latency, -10, 10) for latency in listed]
+
+    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+        wanted = self._checked_latencies()
+        inside = [latency for latency in wanted if 0 <= round((latency - tmin) * sfreq) < n_times]
+        span = f"the trials, which run from {tmin:g} to {tmin + (n_times - 1) / sfreq:g} s"
+        if not inside:
+            raise InputError(
+                f"None of features.latencies={wanted} lies within {span}. Give latencies in "
+                "seconds, or change data.window."
+            )
+        if outside := [latency for latency in wanted if latency not in inside]:
+            message = f"The latencies {outside} are left out: they lie outside {span}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return clone(self).set_params(latencies=inside)
+
+    def names(self, n_orientations: int) -> list[str]:
+        axes = [", x", ", y", ", z"] if n_orientations == 3 else [""]
+        return [f"{1000 * latency:g} ms{axis}" for latency in self.latencies for axis in axes]
+
+    def compute(
+        self,
+        X: np.ndarray,
+        operator: Operator,
+        *,
+        sfreq: float,
+        tmin: float = 0.0,
+        rough: bool = False,
+    ) -> np.ndarray:
+        # Always float64: these features are linear in the data, so neighbouring sources leave
+        # residuals that float32 would round away.
+        samples = [round((latency - tmin) * sfreq) for latency in self.latencies]
+        if min(samples) < 0 or max(samples) >= X.shape[-1]:
+            raise InputError(
+                f"Trials of {X.shape[-1]} samples from {tmin:g} s do not hold all the latencies "
+                f"{list(self.latencies)}. Lengthen data.window."
+            )
+        before = round(-tmin * sfreq) if self.baseline else 0
+        n_sources, _, n_components = operator.kernel.shape
+        values = np.empty((len(X), len(samples), n_components))
+        for trial, value in zip(X, values, strict=True):
+            offset = trial[:, :before].mean(axis=1, keepdims=True) if before > 0 else 0
+            value[:] = operator.components(trial - offset)[:, samples].T
+        filters = operator.kernel.swapaxes(0, 1).reshape(-1, n_components)
+        return (values.reshape(-1, n_components) @ filters.T).reshape(len(X), 1, -1, n_sources)

@@ -1,0 +1,117 @@
+"""What every inverse method shares, and the two that stay on the sensors."""
+
+from typing import ClassVar, Self
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from spdlearn._errors import InputError
+from spdlearn._numbers import check_number
+from spdlearn.source._head import HeadModel
+from spdlearn.source._operator import Operator
+from spdlearn.source._sphere import fit_sphere
+
+
+class Inverse(BaseEstimator):
+    """A linear estimate of sources from sensors, fitted without labels.
+
+    A subclass writes `_operator`, for the channels of `head.sensors`.
+
+    Attributes:
+        on_sensors: whether its "sources" are the sensors' own sites, and it needs no lead field.
+        operator_: the fitted map. Its `kernel` is (sources, orientations, channels).
+    """
+
+    on_sensors: ClassVar[bool] = False
+
+    operator_: Operator
+    n_chans_: int
+
+    def fit(self, X: ArrayLike, head: HeadModel, *, sfreq: float | None = None) -> Self:
+        """Fit to training data, (..., channels, samples), with the channels of `head.info`.
+
+        `sfreq` is their sampling rate in Hz, if it is not that of `head.info`.
+        """
+        self.n_chans_ = len(head.info["ch_names"])
+        data = self._checked(X)
+        covariance = np.zeros((len(head.picks),) * 2)
+        for trial in (trials := data.reshape(-1, *data.shape[-2:])):
+            centred = trial[head.picks] - trial[head.picks].mean(axis=1, keepdims=True)
+            covariance += centred @ centred.T
+        if not covariance.any():
+            raise InputError("The EEG and MEG channels of the training data are all flat.")
+        covariance /= len(trials) * (data.shape[-1] - 1)
+        fitted = self._operator(covariance, head, sfreq or head.info["sfreq"])
+        pick = np.eye(self.n_chans_)[head.picks]
+        if fitted.basis is None:
+            self.operator_ = Operator(np.tensordot(fitted.kernel, pick, 1))
+        else:
+            self.operator_ = Operator(fitted.kernel, fitted.basis @ pick, fitted.stiffness)
+        return self
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Map one window or many, (..., channels, T), to (..., sources, orientations, T)."""
+        check_is_fitted(self, "operator_")
+        return self.operator_(self._checked(X))
+
+    def sites(self, head: HeadModel) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sources' numbers and positions, (sources, 3); or channel names, and NaN."""
+        if self.on_sensors:
+            return np.array(head.sensors["ch_names"]), np.full((len(head.picks), 3), np.nan)
+        return np.arange(len(head.positions)).astype(str), head.positions
+
+    def _operator(self, covariance: np.ndarray, head: HeadModel, sfreq: float) -> Operator:
+        raise NotImplementedError
+
+    def _checked(self, X: ArrayLike) -> np.ndarray:
+        data = np.asarray(X, dtype=np.float64)
+        if data.ndim < 2 or data.shape[-2] != self.n_chans_:
+            raise InputError(
+                f"The head model has {self.n_chans_} channels, so the data must be "
+                f"(..., {self.n_chans_}, samples), not {data.shape}."
+            )
+        if not np.isfinite(data).all():
+            raise InputError("The data hold NaN or infinite samples. Drop or repair them.")
+        return data
+
+
+class Sensors(Inverse):
+    """No inverse: each sensor stands for itself. It needs no positions."""
+
+    on_sensors = True
+
+    def _operator(self, covariance: np.ndarray, head: HeadModel, sfreq: float) -> Operator:
+        return Operator(np.eye(len(covariance))[:, None])
+
+
+class Laplacian(Inverse):
+    """The surface Laplacian of EEG by spherical splines (Perrin et al., 1989), from MNE.
+
+    Args:
+        smoothing: the splines' regularisation, MNE's `lambda2`.
+        stiffness: their order.
+    """
+
+    on_sensors = True
+
+    def __init__(self, *, smoothing: float = 1e-5, stiffness: float = 4.0) -> None:
+        self.smoothing = smoothing
+        self.stiffness = stiffness
+
+    def _operator(self, covariance: np.ndarray, head: HeadModel, sfreq: float) -> Operator:
+        check_number("inverse.smoothing", self.smoothing, 0, 0.99)
+        check_number("inverse.stiffness", self.stiffness, 2, 10)
+        if n_meg := sum(kind != "eeg" for kind in head.sensors.get_channel_types()):
+            raise InputError(
+                f"inverse=laplacian is for EEG only, but {n_meg} of these channels are MEG. "
+                "Choose another inverse, or keep only EEG channels in data.channels."
+            )
+        centre, radius = fit_sphere(head.sensors)
+        impulses = mne.EvokedArray(np.eye(len(covariance)), head.sensors, verbose="error")
+        density = mne.preprocessing.compute_current_source_density(
+            impulses, (*centre, radius), self.smoothing, self.stiffness, verbose="error"
+        )
+        return Operator(density.data[:, None])
