@@ -81,5 +81,6 @@ def _read(mne_bids: Any, file: Any) -> Recording:
     remarks = [event for event in annotated(bare.raw) if not is_cue(event.name)]
     annotate(raw, sorted({*annotated(raw), *remarks}))
     lost = [f"{table}: {w.message}" for w in caught if str(w.message).startswith("Omitted")]
-    codes = {str(code): str(name) for name, code in codes.items()}
+    has_values = b"value" in Path(table).read_bytes().partition(b"\n")[0].split()
+    codes = {str(code): str(name) for name, code in codes.items() if has_values}
     return replace(recording, codes=codes, notes=(*bare.notes, *lost))

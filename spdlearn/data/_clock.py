@@ -54,9 +54,7 @@ def typical_step(stamps: np.ndarray) -> float:
     steps, jumps = _steps(stamps)
     if len(steps) < 4 or jumps.mean() > 0.05:
         return 0.0
-    lag = min(2048, max(1, len(steps) // 4))
-    elapsed = np.cumsum(steps)
-    return max(0.0, float(np.median(elapsed[lag:] - elapsed[:-lag])) / lag)
+    return max(0.0, _pace(np.cumsum(steps)))
 
 
 def fit_clock(stamps: np.ndarray, known_gaps: np.ndarray | None = None) -> Clock:
@@ -98,9 +96,15 @@ def counter_gaps(counter: np.ndarray) -> np.ndarray | None:
 def _steps(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the stamps' differences, less the jumps that no jitter explains, and those jumps."""
     steps = np.diff(stamps)
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    usual = max(np.median(steps[steps > 0]), _pace(stamps)) if (steps > 0).any() else 0.0
     jumps = (steps < -25 * usual) | (steps > 5000 * usual)
     return np.where(jumps, usual, steps), jumps
+
+
+def _pace(stamps: np.ndarray) -> float:
+    """Return the median step over long spans, in which bursts and rounding even out."""
+    lag = min(2048, max(1, len(stamps) // 4))
+    return float(np.median(stamps[lag:] - stamps[:-lag])) / lag
 
 
 def _lasting_rises(stamps: np.ndarray, step: float) -> np.ndarray:

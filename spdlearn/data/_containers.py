@@ -13,6 +13,7 @@ class EpochLayout:
     """How epochs lie end to end in a recording. Each has an annotation at its first sample."""
 
     tmin: float  # of an epoch's first sample, in seconds from its cue
+    tmax: float  # where it ends, one sample after its last
     n_times: int
     onsets: np.ndarray  # of the cues, in seconds, in the run that the epochs were cut from
 

@@ -15,11 +15,11 @@ from spdlearn.data._events import (
     annotated,
     class_events,
     is_cue,
-    name_all,
     stretches,
 )
 from spdlearn.data._filters import check_band, rate_ratio
 from spdlearn.data._limits import check_memory
+from spdlearn.data._names import name_all
 from spdlearn.data._reconcile import common_channels, common_rate
 from spdlearn.data._samples import read_resampled, spans
 from spdlearn.data._settings import Preprocessing
@@ -51,7 +51,7 @@ def prepare(
     seconds = sum(r.raw.n_times / r.raw.info["sfreq"] for r in recordings)
     check_memory(
         8 * channels.info["nchan"] * seconds * sfreq,
-        name_all(recordings),
+        name_all(sources),
         "Take fewer data.runs or data.channels, or a lower data.sfreq.",
     )
     return [

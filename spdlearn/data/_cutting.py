@@ -17,7 +17,6 @@ from spdlearn.data._events import (
     bad_spans,
     class_events,
     is_cue,
-    name_all,
     stretches,
 )
 from spdlearn.data._files import as_recordings
@@ -29,7 +28,7 @@ from spdlearn.data._filters import (
     settling_samples,
 )
 from spdlearn.data._limits import check_memory
-from spdlearn.data._names import ORIGIN, listed, tally
+from spdlearn.data._names import ORIGIN, listed, name_all, tally
 from spdlearn.data._precut import adapt_trials, reject_trials
 from spdlearn.data._reconcile import common_channels, common_rate
 from spdlearn.data._samples import BLOCK_VALUES, read_resampled
@@ -68,13 +67,14 @@ def cut_trials(
     """
     if not recordings:
         raise InputError("There are no recordings.")
-    infos, source = [r.raw.info for r in recordings], name_all(recordings)
+    infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
+    source = name_all(sources)
     for recording, info in zip(recordings, infos, strict=True):
         check_band(preprocessing, info["sfreq"], recording.source)
     sfreq, notes = common_rate([info["sfreq"] for info in infos], preprocessing)
     sos = design(preprocessing, sfreq)
     events = class_events(recordings, preprocessing.classes, labelled=labelled)
-    channels = common_channels(infos, [r.source for r in recordings], preprocessing, sfreq)
+    channels = common_channels(infos, sources, preprocessing, sfreq)
     notes = [*(note for r in recordings for note in r.notes), *channels.notes, *notes]
     window = _window(recordings, preprocessing, sfreq)
 
@@ -135,19 +135,15 @@ def to_trials(data: Any, settings: Preprocessing, *, labelled: bool = True) -> T
 
 def _window(recordings: Sequence[Recording], settings: Preprocessing, sfreq: float) -> _Window:
     """Return the window that was asked for or, with none, what all the epochs cover."""
-    covered = {
-        r.source: (r.epochs.tmin, r.epochs.tmin + r.epochs.n_times / r.raw.info["sfreq"])
-        for r in recordings
-        if r.epochs is not None
-    }
+    covered = {r.source: (r.epochs.tmin, r.epochs.tmax) for r in recordings if r.epochs}
     if settings.window is not None:
         start, end = settings.window
     elif all(r.epochs is not None for r in recordings):
         start, end = max(s for s, _ in covered.values()), min(e for _, e in covered.values())
     else:
         raise InputError(
-            f"{name_all(recordings)} is continuous, and data.window is null, as it is for trials "
-            "that are already cut. Give a window, such as data.window=[0.5,2.5]."
+            f"{name_all(r.source for r in recordings)} is continuous, and data.window is null, as "
+            "it is for trials that are already cut. Give one, such as data.window=[0.5,2.5]."
         )
     window = _Window(round(start * sfreq), round((end - start) * sfreq), sfreq)
     for source, (tmin, tmax) in covered.items():

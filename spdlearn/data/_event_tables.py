@@ -72,7 +72,7 @@ def with_table_events(
     durations = np.zeros(len(labels))
     if (duration := _column(table, _DURATIONS)) is not None:
         scale = seconds_in(split_unit(table.names[duration])[1]) or scale
-        durations = np.clip(np.nan_to_num(table.numbers(duration)), 0, 1e12) * scale
+        durations = np.clip(np.nan_to_num(table.numbers(duration) * scale), 0, raw.n_times / sfreq)
     used = ~outside & (labels != "")
     events = map(Event, (samples[used] / sfreq).tolist(), durations[used].tolist(), labels[used])
     annotate(raw, [*(event for event in annotated(raw) if not is_cue(event.name)), *events])

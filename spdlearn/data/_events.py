@@ -12,7 +12,7 @@ import numpy as np
 
 from spdlearn._errors import DataWarning, InputError, suggest
 from spdlearn.data._containers import Recording
-from spdlearn.data._names import listed, natural
+from spdlearn.data._names import listed, name_all, natural
 
 JOIN = "EDGE boundary"  # the samples before and after it do not follow each other
 GAP = "BAD_ACQ_SKIP"  # the samples under it are not signal
@@ -76,7 +76,7 @@ def class_events(
     """
     cues = [[e for e in annotated(r.raw) if is_cue(e.name)] for r in recordings]
     present = [{event.name for event in events} for events in cues]
-    source = name_all(recordings)
+    source = name_all(recording.source for recording in recordings)
     if labelled and not any(present):
         raise InputError(
             f"{source} has no events: no annotations, stimulus channel or markers. Put a table "
@@ -140,12 +140,6 @@ def label_names(
                         "Give one of them in data.classes."
                     )
     return labels
-
-
-def name_all(recordings: Sequence[Recording]) -> str:
-    """Name recordings for a message."""
-    first, *others = dict.fromkeys(recording.source for recording in recordings)
-    return f"{first} (with {len(others)} more)" if others else first
 
 
 def _find(label: str, names: Collection[str], classes: Collection[str]) -> set[str]:

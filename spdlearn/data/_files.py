@@ -76,7 +76,8 @@ def read_files(
     if unit is not None:
         check_choice("data.unit", unit, ("V", "mV", "uV"))
     rate = positive("rate", rate)
-    notes = [f"Passed over the text files {listed(passed_over, 3)}."] if passed_over else []
+    skipped = listed((file.name for file in passed_over), 3)
+    notes = [f"Passed over the text files {skipped}."] if skipped else []
 
     recordings = []
     for file, (subject, session, run) in ((files[i], origins[i]) for i in kept):

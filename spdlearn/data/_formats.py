@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -14,7 +15,7 @@ from spdlearn.data._containers import EpochLayout, Recording
 from spdlearn.data._edf import check_records, is_discontinuous, mend_discontinuous
 from spdlearn.data._events import JOIN, Event, annotate, annotated
 from spdlearn.data._limits import check_channels, check_memory
-from spdlearn.data._names import shortened
+from spdlearn.data._names import as_text, shortened
 from spdlearn.data._paths import brainvision_parts, check_content, cut_off, suffix
 
 
@@ -51,7 +52,8 @@ def open_recording(path: Path) -> Recording:
         data = _read(path, kind)
         check_channels(data.info["nchan"], path)
         if isinstance(data, mne.BaseEpochs):
-            return from_epochs(data, str(path))
+            recording = from_epochs(data, str(path))
+            return replace(recording, codes={}) if kind == ".set" else recording  # EEGLAB has none
         data.get_data(start=data.n_times - 1)
         notes = mend_discontinuous(path, data) if is_discontinuous(path) else []
     remarks = " ".join(str(warning.message) for warning in caught)
@@ -88,10 +90,10 @@ def from_epochs(epochs: mne.BaseEpochs, source: str) -> Recording:
     starts = (np.arange(len(data)) * n_times / sfreq).tolist()
     cues = [Event(start, 0.0, names[code]) for start, code in zip(starts, codes, strict=True)]
     annotate(raw, [Event(start, 0.0, JOIN) for start in starts[1:]] + cues)
-    # Epochs that were made from an array are numbered, and have no times.
+    # Epochs from an array or from EEGLAB are numbered, and have no times.
     timed = np.ptp(samples) > len(samples)
     onsets = samples / getattr(epochs, "_raw_sfreq", sfreq) if timed else samples * np.nan
-    layout = EpochLayout(float(epochs.tmin), n_times, onsets)
+    layout = EpochLayout(float(epochs.tmin), float(epochs.tmin) + n_times / sfreq, n_times, onsets)
     return Recording(raw, source=source, codes={str(c): n for c, n in names.items()}, epochs=layout)
 
 
@@ -101,12 +103,31 @@ def _read(path: Path, kind: str) -> mne.io.BaseRaw | mne.BaseEpochs:
         return reader(path)
     except Exception as error:
         if kind == ".set" and "number of trials" in str(error):
-            return mne.read_epochs_eeglab(path)
+            return _read_eeglab_epochs(path)
         if kind in (".fif", ".fif.gz") and "No raw data" in str(error):
             return mne.read_epochs(path, proj=False, preload=False)
         if "encoding='latin1'" in str(error):
             return reader(path, encoding="latin1")
         raise
+
+
+def _read_eeglab_epochs(path: Path) -> mne.BaseEpochs:
+    """Label each epoch by its event at time 0. MNE joins the names of all the events within it."""
+    from pymatreader import read_mat
+
+    epochs = mne.read_epochs_eeglab(path)
+    content = read_mat(path, variable_names=["EEG", "epoch"])
+    if not isinstance(table := content.get("EEG", content).get("epoch"), dict):
+        return epochs
+    labels = []
+    for types, latencies in zip(table["eventtype"], table["eventlatency"], strict=True):
+        distance = np.abs(np.atleast_1d(latencies).astype(float))
+        nearest = np.atleast_1d(np.array(types, dtype=object))[distance == distance.min()]
+        labels.append("/".join(dict.fromkeys(map(as_text, nearest))))
+    names, codes = np.unique(labels, return_inverse=True)
+    epochs.event_id = {name: code for code, name in enumerate(names.tolist())}
+    epochs.events = np.column_stack([np.arange(len(codes)), 0 * codes, codes])
+    return epochs
 
 
 def _check_brainvision(path: Path) -> None:

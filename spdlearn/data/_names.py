@@ -76,6 +76,12 @@ def listed(names: Iterable[object], limit: int = 20) -> str:
     return ", ".join(texts[:limit]) + more
 
 
+def name_all(sources: Iterable[str]) -> str:
+    """Name recordings for a message: the first, and how many more there are."""
+    first, *others = dict.fromkeys(sources)
+    return f"{first} (with {len(others)} more)" if others else first
+
+
 def tally(labels: Sequence[str]) -> str:
     """Count trials for a note: "3 trials (left: 2, right: 1)"."""
     counts = listed(f"{label or 'no label'}: {n}" for label, n in sorted(Counter(labels).items()))

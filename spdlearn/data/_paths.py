@@ -72,7 +72,9 @@ def find_events_table(path: Path) -> Path | None:
         pattern = re.compile(rf"{prefix}(events?|markers)\.(csv|tsv|txt)", re.IGNORECASE)
         tables = [file for file in siblings if pattern.fullmatch(file.name)]
         if len(tables) > 1:
-            raise InputError(f"{path} has two tables of events: {listed(tables)}. Keep one.")
+            raise InputError(
+                f"{path} has two tables of events: {tables[0].name} and {tables[1].name}."
+            )
         # A table that names no recording belongs to the only one in its folder.
         if tables and (prefix or len(find_recordings(path.parent)[0]) == 1):
             return tables[0]

@@ -21,4 +21,8 @@ def find_faults(blocks: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
     peak = np.max(peaks, axis=0)
     clipped = np.sum(stuck, axis=(0, 1), where=peaks == peak)
     flat = peak[0] == -peak[1]
-    return {"flat": flat, "saturated": ~flat & (clipped > _SATURATED * total), "with NaN": broken}
+    return {
+        "flat": flat,
+        "saturated": ~flat & (clipped > _SATURATED * total),
+        "NaN in places": broken,
+    }

@@ -18,7 +18,7 @@ from spdlearn.data._channels import (
 )
 from spdlearn.data._filters import reference_matrix
 from spdlearn.data._limits import check_channels
-from spdlearn.data._names import listed
+from spdlearn.data._names import listed, name_all
 from spdlearn.data._settings import Preprocessing
 
 
@@ -77,7 +77,7 @@ def common_channels(
         for info, source in zip(infos[1:], sources[1:], strict=True)
     ]
     if moved := [s for s, p in zip(sources, picks, strict=True) if _order(p) != _order(read)]:
-        notes.append(f"Put the channels of {listed(moved, 3)} in the order of {sources[0]}.")
+        notes.append(f"Put the channels of {name_all(moved)} in the order of {sources[0]}.")
     bad = {name for info in infos for name in standard_names(info["bads"])}
     if used := [name for name in names if name in bad]:
         notes.append(f"Kept channels that are marked bad, as asked: {listed(used)}.")

@@ -23,6 +23,7 @@ _HEAD_LINES = 400  # the layout is worked out from these
 _MEMORY_PER_BYTE = 10
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```).*", re.MULTILINE)
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?")
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")  # colour codes, as copied from a terminal
 _MISSING = frozenset({"", "nan", "n/a", "#n/a", "na"})
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[uµμmn]?[vs]|\w*volts?|\w*sec(onds?)?|hz|g|-|units?|samples?", re.I
@@ -157,11 +158,11 @@ def _split(lines: list[str], separator: str) -> dict[int, list[str]]:
     return {number: row for number, row in rows.items() if any(row)}
 
 
-def _fit(candidate: tuple[str, dict[int, list[str]]]) -> tuple[int, int]:
-    """The right separator yields the most numbers, and the least of anything else."""
+def _fit(candidate: tuple[str, dict[int, list[str]]]) -> tuple[int, int, int]:
+    """The right separator yields the most numbers, leaves no other, and splits no words."""
     cells = [cell for row in list(candidate[1].values())[-50:] for cell in row if cell]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers, numbers - len(cells)
+    return numbers, -sum(bool({"\t", ";", "|"} & set(cell)) for cell in cells), -len(cells)
 
 
 def _find_header(
@@ -252,5 +253,5 @@ def _too_many_cells(path: Path, line: int) -> InputError:
 
 
 def _label(value: object) -> str:
-    text = " ".join(as_text(value).split())
+    text = " ".join(_CONTROL.sub(" ", as_text(value)).split())
     return "" if text.lower() in _MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
