@@ -29,7 +29,7 @@ def accuracy_section(folder: ResultFolder) -> Section:
     figure.legend(loc="outside upper right", ncols=4)
 
     text = (
-        "Accuracy on test trials, over all of a subject's folds and sessions. The interval is "
+        "Accuracy on test trials: a subject's mean over folds and sessions. The interval is "
         "Wilson's, which takes the trials as independent."
     )
     if len(subjects) > 1:
@@ -50,7 +50,7 @@ def accuracy_section(folder: ResultFolder) -> Section:
 def _summary(scores: pd.DataFrame) -> dict[str, float]:
     n_trials = int(scores["n_trials"].sum())
     rates = scores[["accuracy", "balanced_accuracy", "chance"]]
-    accuracy, balanced, chance = np.average(rates, axis=0, weights=scores["n_trials"])
+    accuracy, balanced, chance = rates.groupby(scores["session"]).mean().mean()
     low, high = binomtest(round(accuracy * n_trials), n_trials).proportion_ci(method="wilson")
     return {
         "Trials": n_trials,

@@ -2,9 +2,16 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from spdlearn.evaluation import ResultFolder
+from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
-from spdlearn.report._sections import BLACK, GREY, Section, new_figure
+from spdlearn.report._components import component_sections
+from spdlearn.report._learned import shown_band
+from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
+
+_RHYTHMS = {"μ": (8, 12), "β": (12, 30)}  # Hz
 
 
 def sections(folder: ResultFolder) -> Iterator[Section]:
@@ -13,6 +20,9 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
     yield confusion_section(folder)
     if folder.has("history.csv"):
         yield _learning_curves(folder)
+    if folder.has("response.csv") and len(response := folder.read_table("response.csv")):
+        yield _response(folder, response)
+    yield from component_sections(folder)
 
 
 def _learning_curves(folder: ResultFolder) -> Section:
@@ -31,3 +41,43 @@ def _learning_curves(folder: ResultFolder) -> Section:
         "accuracy far above the test accuracy means overfitting."
     )
     return Section("Learning curves", text, figure)
+
+
+def _response(folder: ResultFolder, response: pd.DataFrame) -> Section:
+    """Figure 3 of Darley and Bonnet, with a panel for each temporal filter."""
+    filters = response.groupby("filter")
+    columns = min(len(filters), 4)
+    rows = -(-len(filters) // columns)
+    figure = new_figure(WIDTH, 3.0 if len(filters) == 1 else 0.6 + 1.7 * rows)
+    data_band = folder.config["data"].get("band")
+    top = min(response["frequency_hz"].max(), max(50, 1.2 * shown_band(folder, response)[1]))
+    for place, (index, curves) in enumerate(filters):
+        ax = figure.add_subplot(rows, columns, place + 1)
+        curves = curves[curves["frequency_hz"] <= top]
+        wide = curves.pivot(index="frequency_hz", columns=["subject", "session"])
+        for (name, band), shade in zip(_RHYTHMS.items(), ("#DCECF7", "#FBF0D9"), strict=True):
+            ax.axvspan(*band, color=shade, linewidth=0)
+            ax.text(sum(band) / 2, 1.05, name, ha="center", clip_on=True)
+        lines = {
+            "each model": ax.plot(wide["gain"], color=GREY, linewidth=0.7)[0],
+            "mean": ax.plot(wide["gain"].mean(axis=1), color=BLACK, linewidth=1.8)[0],
+            "initial": ax.plot(wide["initial_gain"].mean(axis=1), "--", color=VERMILION)[0],
+        }
+        for edge in filter(None, data_band or ()):
+            lines["band of the data"] = ax.axvline(edge, color=BLACK, linestyle=":", linewidth=1)
+        ax.set(xlim=(0, top), ylim=(0, 1.2), yticks=(0, 0.5, 1), xlabel="Frequency (Hz)")
+        ax.set_ylabel("Gain (peak = 1)" if place % columns == 0 else "")
+        ax.set_title(f"Filter {index}" if len(filters) > 1 else "")
+    figure.legend(lines.values(), lines.keys(), loc="outside upper right", ncols=4)
+
+    bands = pass_bands(response)
+    table = bands[["subject", "session", "filter"]].rename(columns=str.capitalize)
+    hertz = bands[["peak_hz", "low_hz", "high_hz"]].map("{:g}".format)
+    table["Peak (Hz)"] = hertz["peak_hz"]
+    table["Half-power band (Hz)"] = hertz["low_hz"] + " to " + hertz["high_hz"]
+    text = (
+        "The learned temporal filters, beside the initial ones. The peak of a response is not the "
+        "rhythm: a filter also offsets the background's 1/f slope, and it is free wherever the "
+        "data hold no power. The class spectra below show the rhythm."
+    )
+    return Section("Frequency response", text, figure, table if len(table) <= 24 else None)

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib.style
@@ -24,9 +24,18 @@ from spdlearn.report._sections import STYLE, Section
 
 TASKS = ("decode", "switch", "source", "predict")  # those that have a page
 
-# Each caveat as a figure's corner has it, and as the top of a page does.
-SIMULATED = ("Simulated data", "These data are simulated. Nothing here was recorded from a person.")
-RECENTRED = (
+
+class Caveat(NamedTuple):
+    """What a reader must be told: in the corner of every figure, and at the top of the page."""
+
+    short: str
+    long: str
+
+
+SIMULATED = Caveat(
+    "Simulated data", "These data are simulated. Nothing here was recorded from a person."
+)
+RECENTRED = Caveat(
     "Re-centred with the test session's unlabelled trials",
     "With align=recenter, each session was whitened by its own mean. These scores therefore used "
     "the test session's unlabelled trials.",
@@ -55,8 +64,8 @@ def write_report(path: str | Path) -> Path:
     return folder.path / "report.html"
 
 
-def caveats_of(folder: ResultFolder) -> list[tuple[str, str]]:
-    """Return what a reader of any of this run's figures must be told."""
+def caveats_of(folder: ResultFolder) -> list[Caveat]:
+    """Return the caveats that hold for a run."""
     applies = {SIMULATED: folder.simulated, RECENTRED: folder.config.get("align") == "recenter"}
     return [caveat for caveat, holds in applies.items() if holds]
 
@@ -67,12 +76,12 @@ def write_page(
     *,
     title: str,
     subtitle: str,
-    caveats: Sequence[tuple[str, str]] = (),
+    caveats: Sequence[Caveat] = (),
     notes: Sequence[str] = (),
     config: str = "",
 ) -> None:
     """Write a page, and each of its figures as SVG and PDF in `figures/` beside it."""
-    stamp = ". ".join(short for short, _ in caveats)
+    stamp = ". ".join(caveat.short for caveat in caveats)
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # The browser draws the text of an SVG, with fonts for scripts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -86,7 +95,7 @@ def write_page(
     html = environment.get_template("page.html").render(
         title=title,
         subtitle=subtitle,
-        caveats=[long for _, long in caveats],
+        caveats=[caveat.long for caveat in caveats],
         notes=notes,
         blocks=blocks,
         config=config,

@@ -1,0 +1,200 @@
+"""A sweep as one table of subjects by variants, with paired tests."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import asdict, dataclass, fields
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spdlearn._errors import check_choice
+from spdlearn.data._names import listed
+from spdlearn.evaluation._protocols import ordered
+from spdlearn.evaluation._statistics import ALPHA, PairedTest, holm, paired_test, pairs_needed
+from spdlearn.evaluation._variants import Job, find_jobs
+
+_DEFAULT_METRICS = ("accuracy", "ppv", "tpr", "fp_per_min")
+_NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes")
+# What each score of a switch is a ratio of.
+_WEIGHTS = {"ppv": "n_triggers", "tpr": "n_attempts", "fp_per_min": "minutes", "latency_s": "tp"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` returns.
+
+    Attributes:
+        scores: for each metric, a table of subjects × variants, averaged over seeds.
+        chance: for each metric that has one, the mean chance level.
+        tests: a row for each `metric`, `variant` and `baseline`: the fields of `PairedTest` for
+            variant − baseline, and `p_holm`, corrected for the pairs of that metric.
+        notes: what was left out, and what makes the comparison less than fair.
+    """
+
+    scores: dict[str, pd.DataFrame]
+    chance: dict[str, float]
+    tests: pd.DataFrame
+    notes: list[str]
+
+
+def compare(
+    results: str | Path, *, metric: str | Sequence[str] | None = None, baseline: str | None = None
+) -> Comparison:
+    """Compare the variants of the finished runs in or below a folder.
+
+    A variant is whatever differs between the runs' configs, seeds and subjects aside. Folds,
+    sessions and seeds are averaged first, so that the subject is the unit of every test.
+
+    Args:
+        metric: columns of scores.csv; by default accuracy, or a switch's ppv, tpr and fp_per_min.
+        baseline: test each variant against this one; by default every pair is tested.
+    """
+    return compare_jobs(*find_jobs(Path(results)), metric=metric, baseline=baseline)
+
+
+def compare_jobs(
+    jobs: Sequence[Job],
+    notes: Sequence[str],
+    *,
+    metric: str | Sequence[str] | None,
+    baseline: str | None,
+) -> Comparison:
+    """Do what `compare` does, for jobs that have been found."""
+    metrics = _choose_metrics(jobs, metric)
+    rows = pd.DataFrame([row for job in jobs for row in _by_subject(job)])
+    variants = list(dict.fromkeys(rows["variant"]))
+    baseline = None if baseline is None else _find_variant(str(baseline), variants)
+    repeats = rows.groupby(["subject", "variant", "seeds"]).mean(numeric_only=True)
+    means = repeats.groupby(["subject", "variant"]).mean()
+    notes = [*notes, *_gaps(rows), *_unequal_folds(rows)]
+
+    scores, chance, tests = {}, {}, []
+    for name in metrics:
+        table = means[name].unstack().reindex(index=ordered(rows["subject"]), columns=variants)
+        if lacking := [variant for variant in variants if table[variant].isna().all()]:
+            notes.append(f"There is no {name} for {listed(lacking)}.")
+        scores[name] = table.drop(columns=lacking)
+        tests.append(_test_pairs(scores[name], baseline).assign(metric=name))
+        notes += _too_few(tests[-1])
+        if (level := "chance" if name == "accuracy" else f"chance_{name}") in means:
+            chance[name] = float(means[level].mean())
+    every = pd.concat(tests, ignore_index=True)
+    every.insert(0, "metric", every.pop("metric"))
+    return Comparison(scores, chance, every, list(dict.fromkeys(notes)))
+
+
+def _choose_metrics(jobs: Sequence[Job], metric: str | Sequence[str] | None) -> list[str]:
+    numbers = (name for job in jobs for name in _measured(job.scores))
+    known = list(dict.fromkeys(numbers))
+    if metric is None:
+        metric = [name for name in _DEFAULT_METRICS if name in known]
+    chosen = list(metric) if isinstance(metric, list | tuple) else [metric]
+    for name in chosen or [None]:
+        check_choice("metric", name, known)
+    return list(dict.fromkeys(map(str, chosen)))
+
+
+def _measured(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.select_dtypes("number").drop(columns=list(_NO_METRICS), errors="ignore")
+
+
+def _find_variant(name: str, variants: Sequence[str]) -> str:
+    """Take `none` for `inverse=none`, whose equals sign the command line would want quoted."""
+    short = [variant for variant in variants if variant.partition("=")[2] == name]
+    if name not in variants and len(short) == 1:
+        return short[0]
+    check_choice("baseline", name, variants)
+    return name
+
+
+def _by_subject(job: Job) -> Iterator[dict[str, object]]:
+    """Yield each subject's scores over its folds and sessions, and what it was tested on."""
+    has_trials = job.folder.has("predictions.csv")
+    tested = job.folder.read_table("predictions.csv") if has_trials else job.scores
+    for subject, scores in job.scores.groupby("subject"):
+        yield {
+            **{name: _pooled(scores, name) for name in _measured(scores)},
+            "subject": job.name_of(subject),
+            "variant": job.variant,
+            "seeds": job.seeds,
+            "folds": _folds(tested[tested["subject"] == subject]),
+        }
+
+
+def _pooled(scores: pd.DataFrame, name: str) -> float:
+    """Average folds and then sessions; or pool a switch's events, which folds have few of."""
+    if _WEIGHTS.get(name) not in scores:
+        return scores.groupby("session")[name].mean().mean()
+    weights = scores[name].notna() * scores[_WEIGHTS[name]]
+    return (scores[name] * weights).sum() / weights.sum() if weights.any() else np.nan
+
+
+def _folds(tested: pd.DataFrame) -> Hashable:
+    """Describe a subject's folds without trial or fold numbers, which other subjects shift."""
+    tested = tested.sort_values([key for key in ("session", "run", "trial") if key in tested])
+    described = tested.filter(["session", "run", "label"])
+    if "fold" in tested:
+        described = described.assign(fold=pd.factorize(tested["fold"])[0])
+    return tuple(described.itertuples(index=False, name=None))
+
+
+def _gaps(rows: pd.DataFrame) -> Iterator[str]:
+    everyone = set(rows["subject"])
+    for variant, own in rows.groupby("variant", sort=False):
+        if absent := everyone - set(own["subject"]):
+            yield (
+                f"{variant} lacks subject {listed(ordered(absent))}. Its mean is over the "
+                "others, and its tests use the subjects that both variants have."
+            )
+        if (twice := own.duplicated(["subject", "seeds"])).any():
+            yield (
+                f"{variant} was run more than once with the same seed for subject "
+                f"{listed(ordered(own['subject'][twice]))}. Those runs are averaged."
+            )
+
+
+def _unequal_folds(rows: pd.DataFrame) -> Iterator[str]:
+    subjects = defaultdict(list)
+    for subject, own in rows.groupby("subject"):
+        alike = defaultdict(list)
+        for variant, runs in own.groupby("variant", sort=False):
+            alike[frozenset(runs["folds"])].append(variant)
+        if len(alike) > 1:
+            subjects[" against ".join(f"({listed(one)})" for one in alike.values())].append(subject)
+    for sides, names in subjects.items():
+        yield (
+            f"The variants did not see the same folds for subject {listed(ordered(names))}: "
+            f"{sides}. Part of their difference comes from the trials, seeds or protocol."
+        )
+
+
+def _test_pairs(table: pd.DataFrame, baseline: str | None) -> pd.DataFrame:
+    pairs = list(combinations(table.columns, 2))
+    if baseline is not None:
+        pairs = [(baseline, name) for name in table if name != baseline and baseline in table]
+    rows = [
+        {"variant": name, "baseline": base, **asdict(paired_test(table[name], table[base]))}
+        for base, name in pairs
+    ]
+    tests = pd.DataFrame(
+        rows, columns=["variant", "baseline", *(f.name for f in fields(PairedTest))]
+    )
+    return tests.assign(p_holm=holm(tests["p"]))
+
+
+def _too_few(tests: pd.DataFrame) -> Iterator[str]:
+    tested = tests["p"].notna()
+    if tests.empty:
+        yield "There is only one variant, so there is nothing to test."
+    elif not tested.all():
+        yield (
+            f"Too few subjects for a test: {tests['n'][~tested].max()} in common, where "
+            f"p < {ALPHA} takes {pairs_needed(1)}. Folds and seeds do not count as subjects."
+        )
+    if tested.any() and tests["n"].max() < (needed := pairs_needed(int(np.sum(tested)))):
+        yield (
+            f"Too few subjects for {tested.sum()} tests: after the correction, p < {ALPHA} takes "
+            f"{needed}. Add subjects, or test fewer pairs with baseline=."
+        )

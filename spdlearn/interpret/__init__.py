@@ -1,0 +1,17 @@
+"""What a fitted decoder learned, as numbers: responses, patterns, rhythms and dipoles."""
+
+from spdlearn.interpret._components import Components, find_components
+from spdlearn.interpret._dipoles import fit_dipoles
+from spdlearn.interpret._response import frequency_response, pass_bands
+from spdlearn.interpret._stability import Stability, seed_stability, stability
+
+__all__ = [
+    "Components",
+    "Stability",
+    "find_components",
+    "fit_dipoles",
+    "frequency_response",
+    "pass_bands",
+    "seed_stability",
+    "stability",
+]

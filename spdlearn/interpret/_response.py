@@ -1,0 +1,63 @@
+"""The frequency responses of learned temporal filters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import freqz
+
+from spdlearn._errors import InputError
+from spdlearn.interpret._banks import banks_of, rate_of
+
+_STEP = 0.25  # Hz
+_COLUMNS = ["filter", "frequency_hz", "gain", "initial_gain"]
+
+
+def frequency_response(decoder: Any, *, sfreq: float | None = None) -> pd.DataFrame:
+    """Return the gain |H(f)| of each temporal filter, after training and before.
+
+    A network is blind to its filter's scale, so each curve is scaled to a peak of 1.
+
+    Args:
+        decoder: a fitted estimator, or what `load_decoder` returns.
+        sfreq: the sampling rate in Hz, if the decoder does not know it.
+
+    Returns:
+        `filter`, `frequency_hz`, `gain` and `initial_gain`, every 0.25 Hz up to half the rate.
+        There are no rows if the decoder learns no temporal filter.
+    """
+    tables = []
+    for index, bank in enumerate(banks_of(decoder)):
+        if bank.taps is None or bank.initial_taps is None:
+            continue
+        if (rate := rate_of(decoder, sfreq)) is None:
+            raise InputError("A frequency response needs the sampling rate. Pass sfreq.")
+        frequencies = _STEP * np.arange(rate / 2 // _STEP + 1)
+        gains = [gain(taps, frequencies, rate) for taps in (bank.taps, bank.initial_taps)]
+        columns = index, frequencies, *(curve / (curve.max() or 1) for curve in gains)
+        tables.append(pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+
+
+def pass_bands(response: pd.DataFrame) -> pd.DataFrame:
+    """Return each filter's `peak_hz`, and the half-power band around it, `low_hz` to `high_hz`.
+
+    The peak is not the rhythm, just as a filter is not a pattern: see `Components.rhythms`.
+
+    Args:
+        response: what `frequency_response` returns, or a result's response.csv.
+    """
+    keys = [key for key in ("subject", "session", "filter") if key in response]
+    rows = []
+    for owner, curve in response.groupby(keys, sort=False):
+        frequencies, gains = curve["frequency_hz"].to_numpy(), curve["gain"].to_numpy()
+        peak = gains.argmax()
+        stretch = np.cumsum(gains < gains[peak] / np.sqrt(2))
+        band = frequencies[(stretch == stretch[peak]) & (gains >= gains[peak] / np.sqrt(2))]
+        rows.append((*owner, frequencies[peak], band[0], band[-1]))
+    return pd.DataFrame(rows, columns=[*keys, "peak_hz", "low_hz", "high_hz"])
+
+
+def gain(taps: np.ndarray, frequencies: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return |H(f)| of an impulse response."""
+    return np.abs(freqz(taps, worN=frequencies, fs=sfreq)[1])

@@ -1,0 +1,181 @@
+"""The figures of filters, patterns, class spectra and dipoles: Figure 4 of Darley and Bonnet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from spdlearn.evaluation import ResultFolder
+from spdlearn.report._scalp import Scalp
+from spdlearn.report._sections import (
+    BLACK,
+    BLUE,
+    DIVERGING,
+    GREY,
+    WIDTH,
+    line_style,
+    new_figure,
+    whose,
+    wrapped,
+)
+
+COLUMNS = 6  # components in a figure
+OWNER = ["subject", "session"]
+_POSITION, _ORIENTATION = ["x_m", "y_m", "z_m"], ["ori_x", "ori_y", "ori_z"]
+
+
+def shown_band(folder: ResultFolder, table: pd.DataFrame) -> tuple[float, float]:
+    """Return the frequencies worth plotting: the data's band and a little more, or up to 50 Hz."""
+    low, high = folder.config["data"].get("band") or (0, None)
+    return max(0, (low or 0) - 4), min((high or 46) + 4, table["frequency_hz"].max())
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The interpretation files of a result folder, and the figures of them."""
+
+    folder: ResultFolder
+
+    @cached_property
+    def scalp(self) -> Scalp:
+        return Scalp.read(self.folder)
+
+    @cached_property
+    def patterns(self) -> pd.DataFrame:
+        return self.folder.read_table("patterns.csv")
+
+    @cached_property
+    def spectra(self) -> pd.DataFrame:
+        return self.folder.read_table("spectra.csv")
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        return self.folder.read_table("components.csv")
+
+    @property
+    def owners(self) -> list[tuple[str, str]]:
+        """The subject and the session of each model."""
+        return list(self.components[OWNER].drop_duplicates().itertuples(index=False, name=None))
+
+    @property
+    def has_dipoles(self) -> bool:
+        return bool(self.components["gof"].notna().any())
+
+    def figure(self, subject: str, session: str, count: int = COLUMNS) -> Figure:
+        """Draw a column for each leading component: its filter, its pattern and its spectra."""
+        components = _of(self.components, subject, session).head(count)
+        patterns, spectra = (
+            _of(table, subject, session) for table in (self.patterns, self.spectra)
+        )
+        heights = [1.45, 1.45] + [1.15] * bool(len(spectra))
+        figure = new_figure(max(1.35 * len(components) + 0.9, 4.5), sum(heights) + 0.9)
+        axes = figure.subplots(len(heights), len(components), squeeze=False, height_ratios=heights)
+        for column, (_, component) in zip(axes.T, components.iterrows(), strict=True):
+            index = component["component"]
+            rows = patterns[patterns["component"] == index]
+            for ax, kind in zip(column, ("filter", "pattern"), strict=False):
+                self.scalp.draw(ax, rows["channel"], _peak_one(rows[kind]))
+            self._arrow(column[1], component)
+            column[0].set_title(f"Component {index}")
+            if len(spectra):
+                self._spectra(column[2], spectra[spectra["component"] == index], component)
+        unit = "" if self.scalp.has_map else " (peak = 1)"
+        labels = [f"Filter{unit}", f"Pattern{unit}", "Power (1/Hz)"]
+        for ax, label in zip(axes[:, 0], labels, strict=False):
+            ax.set_ylabel(label)
+        if self.scalp.has_map:
+            scale = ScalarMappable(Normalize(-1, 1), DIVERGING)
+            bar = axes[1, -1].inset_axes((1.08, 0.1, 0.07, 0.8))
+            figure.colorbar(scale, cax=bar, ticks=(-1, 0, 1), label="Weight (peak = 1)")
+        if len(spectra):
+            labels = wrapped(list(spectra["label"].unique()), 24)
+            lines = axes[2, 0].lines[: len(labels)]
+            figure.legend(lines, labels, loc="outside lower center", ncols=min(len(components), 4))
+        return figure
+
+    def overview(self) -> Figure | None:
+        """Draw every model's leading pattern, where there are too many models to scroll through."""
+        leading = self.components[self.components["component"] == 0]
+        if len(leading) <= 2:
+            return None
+        rows = -(-len(leading) // COLUMNS)
+        figure = new_figure(WIDTH, 1.75 * rows)
+        for place, (_, component) in enumerate(leading.iterrows()):
+            ax = figure.add_subplot(rows, COLUMNS, place + 1)
+            own = _of(self.patterns, *component[OWNER]).query("component == 0")
+            self.scalp.draw(ax, own["channel"], _peak_one(own["pattern"]))
+            rhythm = f", {component['rhythm_hz']:g} Hz" * pd.notna(component["rhythm_hz"])
+            ax.set_title(wrapped([whose(*component[OWNER]) + rhythm], 20)[0], size=8)
+        return figure
+
+    def table(self, subject: str, session: str) -> pd.DataFrame:
+        """Return the numbers that go with `figure`."""
+        rows = _of(self.components, subject, session).head(COLUMNS)
+        table = pd.DataFrame(
+            {"Component": rows["component"], "Separation (η²)": rows["separation"]}
+        )
+        if self.components["temporal_filter"].any():
+            table["Temporal filter"] = rows["temporal_filter"]
+        if len(self.spectra):
+            table["Rhythm (Hz)"] = rows["rhythm_hz"].map("{:.1f}".format)
+        if self.has_dipoles:
+            millimetres = (1000 * rows[_POSITION]).round().astype(int).astype(str)
+            table["Dipole x, y, z (mm)"] = millimetres.agg(", ".join, axis=1)
+            table["Goodness of fit (%)"] = (100 * rows["gof"]).map("{:.1f}".format)
+        return table
+
+    def _arrow(self, ax: Axes, component: pd.Series) -> None:
+        """Mark the dipole under the point of the scalp that lies straight above it."""
+        if self.scalp.has_map and pd.notna(component["gof"]):
+            position, orientation = (
+                component[key].to_numpy(float) for key in (_POSITION, _ORIENTATION)
+            )
+            tail, tip = self.scalp.project(np.stack([position, position + 0.02 * orientation]))
+            ax.plot(*tail, "D", markersize=4, mfc="#F0E442", mec=BLACK, mew=0.7, zorder=12)
+            ax.arrow(*tail, *(tip - tail), width=0.003, fc="#F0E442", ec=BLACK, lw=0.5, zorder=11)
+
+    def _spectra(self, ax: Axes, spectra: pd.DataFrame, component: pd.Series) -> None:
+        low, high = shown_band(self.folder, spectra)
+        rhythm = component["rhythm_hz"]
+        low, high = min(low, rhythm), max(high, rhythm)
+        shown = spectra[spectra["frequency_hz"].between(low, high)]
+        for index, (_, curve) in enumerate(shown.groupby("label", sort=False)):
+            ax.plot(curve["frequency_hz"], curve["power"], linewidth=1.2, **line_style(index))
+        ax.axvline(rhythm, color=GREY, linestyle=":", linewidth=1)
+        ax.set(xlim=(low, high), ylim=(0, None), xlabel="Frequency (Hz)", title=f"{rhythm:g} Hz")
+        ax.locator_params(nbins=3)
+        ax.tick_params(labelsize=7.5)
+
+
+def _of(table: pd.DataFrame, subject: str, session: str) -> pd.DataFrame:
+    return table[(table["subject"] == subject) & (table["session"] == session)]
+
+
+def _peak_one(values: pd.Series) -> np.ndarray:
+    return values.to_numpy() / (values.abs().max() or 1)
+
+
+def dipole_figure(components: pd.DataFrame) -> Figure:
+    """Draw the dipoles of components.csv from three sides."""
+    shown = components[components["component"] < COLUMNS]
+    positions, orientations = 1000 * shown[_POSITION].to_numpy(), shown[_ORIENTATION].to_numpy()
+    leading, centre = (shown["component"] == 0).to_numpy(), np.array([0, 15, 40])
+    labels = ("x, to the right (mm)", "y, forward (mm)", "z, up (mm)")
+    views = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
+    figure = new_figure(WIDTH, 3.3)
+    for ax, (title, plane) in zip(figure.subplots(1, 3), views.items(), strict=True):
+        ax.add_patch(Circle(tuple(centre[plane]), 97, fill=False, color=BLACK))
+        for chosen, colour, name in ((~leading, GREY, "others"), (leading, BLUE, "component 0")):
+            tails, arrows = positions[chosen][:, plane].T, 20 * orientations[chosen][:, plane].T
+            ax.plot(*np.stack([tails, tails + arrows], axis=1), color=colour, linewidth=1)
+            label = name if ax is figure.axes[0] else None
+            ax.plot(*tails, "o", color=colour, markersize=6 if colour == BLUE else 3, label=label)
+        ax.set(title=title, xlabel=labels[plane[0]], ylabel=labels[plane[1]], aspect="equal")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure

@@ -1,0 +1,115 @@
+"""Write what a run's models learned into its result folder."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from spdlearn._errors import DataWarning, InputError
+from spdlearn.data import Trials
+from spdlearn.evaluation import Fitted, ResultFolder
+from spdlearn.interpret import Components, find_components, frequency_response, stability
+from spdlearn.interpret._dipoles import COLUMNS, DipoleScan
+from spdlearn.report._scalp import write_channels
+
+LAST_FILE = "patterns.csv"  # so a folder that has it has them all
+NO_DIPOLES = "No dipoles were fitted"
+
+
+def write_interpretation(folder: ResultFolder, trials: Trials, fitted: Sequence[Fitted]) -> None:
+    """Write the tables of each group's refitted model. What fails costs a warning, not the run."""
+    if not hasattr(fitted[0].final, "_filters"):
+        folder.note(f"{type(fitted[0].final).__name__} has no filters to interpret.")
+        return
+    tables = defaultdict(list)
+    with _warning_instead("The models could not be interpreted"):
+        finals = [_components(trials, each, None) for each in fitted]
+        dipoles = _dipoles(folder, trials, finals)
+        for each, found, own_dipoles in zip(fitted, finals, dipoles, strict=True):
+            folds = [_components(trials, each, fold) for fold in range(len(each.folds))]
+            parts = {
+                "response.csv": frequency_response(each.final, sfreq=trials.sfreq),
+                "spectra.csv": _spectra(found),
+                "components.csv": _summary(found).join(own_dipoles),
+                "stability.csv": pd.DataFrame([asdict(stability(folds))]),
+                LAST_FILE: _patterns(found, trials.ch_names),
+            }
+            for name, table in parts.items():
+                table.insert(0, "subject", each.group.subject)
+                table.insert(1, "session", each.group.session)
+                tables[name].append(table)
+        write_channels(folder, trials.info)
+        for name, rows in tables.items():
+            folder.write_table(name, pd.concat(rows))
+
+
+@contextmanager
+def _warning_instead(what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError:  # a full disk must stop the run
+        raise
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        warnings.warn(f"{what}. {reason}", DataWarning, stacklevel=3)
+
+
+def _components(trials: Trials, fitted: Fitted, fold: int | None) -> Components:
+    """Read a fold's model, or else the refit, against its own training trials."""
+    model, index = fitted.final, fitted.group.index
+    if fold is not None:
+        model, index = fitted.folds[fold], index[fitted.group.folds[fold].train]
+    own = trials[index]
+    sessions = zip(own.subject, own.session, strict=True)
+    whiteners = [fitted.whiteners[session] for session in sessions] if fitted.whiteners else None
+    return find_components(model, own.X, own.y, sfreq=own.sfreq, whiteners=whiteners)
+
+
+def _dipoles(
+    folder: ResultFolder, trials: Trials, models: Sequence[Components]
+) -> list[pd.DataFrame]:
+    """Fit each model's dipoles; or leave their columns empty, and say why."""
+    forward = folder.config.get("forward")
+    with _warning_instead(NO_DIPOLES):
+        try:
+            scan = DipoleScan(trials.info, forward)
+            fits = [scan.fit(found.patterns, found.covariance) for found in models]
+            return [fit.assign(head=forward or "sphere") for fit in fits]
+        except InputError as error:
+            if forward is not None:  # it was asked for, so this deserves the warning
+                raise
+            folder.note(f"{NO_DIPOLES}. {error}")
+    return [pd.DataFrame(columns=[*COLUMNS, "head"])] * len(models)
+
+
+def _summary(found: Components) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "component": range(len(found.separation)),
+            "temporal_filter": found.temporal,
+            "separation": found.separation,
+            "rhythm_hz": np.nan if found.rhythms is None else found.rhythms,
+        }
+    )
+
+
+def _patterns(found: Components, ch_names: Sequence[str]) -> pd.DataFrame:
+    table = _every(component=range(len(found.separation)), channel=ch_names)
+    return table.assign(filter=found.filters.T.ravel(), pattern=found.patterns.T.ravel())
+
+
+def _spectra(found: Components) -> pd.DataFrame:
+    if found.spectra is None:
+        return pd.DataFrame(columns=["component", "label", "frequency_hz", "power"])
+    components = range(len(found.spectra))
+    table = _every(component=components, label=found.classes, frequency_hz=found.frequencies)
+    return table.assign(power=found.spectra.ravel())
+
+
+def _every(**levels: object) -> pd.DataFrame:
+    """Return a row for every combination, in the order in which an array of them unravels."""
+    return pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)

@@ -1,0 +1,94 @@
+"""`task=report`: interpret and draw finished runs, after the fact."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf
+
+from spdlearn._errors import InputError
+from spdlearn._files import write_atomically
+from spdlearn._terminal import say
+from spdlearn.data import Trials
+from spdlearn.decoders import load_decoder
+from spdlearn.decoders._recenter import InputMap
+from spdlearn.evaluation import Fitted, ResultFolder, split
+from spdlearn.evaluation._loop import align_sessions
+from spdlearn.evaluation._store import model_files
+from spdlearn.evaluation._variants import find_runs
+from spdlearn.report import write_report
+from spdlearn.report._page import TASKS
+from spdlearn.tasks._data import load_trials
+from spdlearn.tasks._interpret import LAST_FILE, NO_DIPOLES, write_interpretation
+from spdlearn.tasks._job import _noting_warnings
+
+
+def run(cfg: DictConfig) -> None:
+    if cfg.results is None:
+        raise InputError("task=report needs results=, the out= of a run or of a sweep.")
+    runs, notes = find_runs(Path(str(cfg.results)).expanduser())
+    for note in notes:
+        say(f"Note: {note}")
+    failures = []
+    for folder in runs:
+        task = folder.config["task"]["name"]
+        try:
+            if task == "decode" and cfg.interpret and (cfg.forward or not folder.has(LAST_FILE)):
+                _interpret(folder, cfg.forward)
+        except InputError as error:
+            failures.append(f"{folder.path} could not be interpreted: {error}")
+        try:
+            if task not in TASKS:
+                say(f"Note: {folder.path} is a run of task={task}, which has no report.")
+            elif cfg.report:
+                say(f"Wrote {write_report(folder.path)}")
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError("\n".join(failures))
+
+
+def reload_trials(results: str | Path) -> Trials:
+    """Return the trials of a `task=decode` run, by repeating what its config.yaml says.
+
+    Row `trial` of them is the trial of that number in predictions.csv.
+    """
+    folder = ResultFolder(results)
+    target = str(folder.config["data"].get("_target_"))
+    if not target.startswith("spdlearn.data."):  # someone else's folder must not run code
+        raise InputError(
+            f"{folder.path} was read with {target}, which is not a reader of spdlearn."
+        )
+    trials = load_trials(OmegaConf.create(folder.config))
+    tested = folder.read_table("predictions.csv").sort_values("trial")
+    origin = {"label": trials.y, "subject": trials.subject, "session": trials.session}
+    if any(tested[column].tolist() != values.tolist() for column, values in origin.items()):
+        raise InputError("The data now give other trials than when it ran. Run it again.")
+    return trials
+
+
+def _interpret(folder: ResultFolder, forward: str | None) -> None:
+    trials = reload_trials(folder.path)
+    if forward is not None:
+        folder.config["forward"] = forward
+    if folder.has("notes.txt"):
+        earlier = (folder.path / "notes.txt").read_text("utf-8").splitlines()
+        folder.notes = [note for note in earlier if NO_DIPOLES not in note]
+    with _noting_warnings(folder):
+        write_interpretation(folder, trials, list(_saved_models(folder, trials)))
+    if folder.notes or folder.has("notes.txt"):
+        write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))
+    say(f"Interpreted {folder.path}")
+
+
+def _saved_models(folder: ResultFolder, trials: Trials) -> Iterator[Fitted]:
+    config, protocol = folder.config, folder.config["protocol"]
+    origin = {"subject": trials.subject, "session": trials.session, "run": trials.run}
+    n_folds, seed = protocol.get("n_folds", 5), config["seed"]
+    for group in split(protocol["name"], **origin, y=trials.y, n_folds=n_folds, seed=seed):
+        saved = [load_decoder(folder.path / name) for name in model_files(group)]
+        if saved[-1].ch_names != trials.ch_names:
+            raise InputError("The data now have other channels than when it ran. Run it again.")
+        *folds, final = (each.estimator for each in saved)
+        inputs, recenter = InputMap.choose(final, trials.info), config["align"] == "recenter"
+        whiteners, _ = align_sessions(trials[group.index], inputs, recenter=recenter)
+        yield Fitted(group, folds, final, whiteners)
