@@ -10,6 +10,7 @@ montage: 22           # 4 to 64 electrodes, or a list of their names
 rate: 250             # Hz
 rhythm: 12            # 8 to 28 Hz; or a list with one for each subject; null draws them
 strength: 1.0         # of the informative sources
+erd: 0.5              # the share of its amplitude that a rhythm loses in an attempt
 single_source: false  # one informative source, in place of one for each class
 distractor: 0.0       # the strength of a nearby source with the same rhythm and no information
 self_paced: false     # attempts of 2 to 8 s at irregular times, in place of cued trials

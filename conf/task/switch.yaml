@@ -1,6 +1,7 @@
 # @package _global_
 # Calibrate and cross-validate a brain-switch on continuous recordings. See docs/switch.md.
 defaults:
+  - override /data: simulated_switch
   - override /model: riemann_switch
   - override /protocol: leave_one_run_out
 

@@ -17,7 +17,6 @@ from spdlearn.data._simulation_head import MOTOR_AREAS, make_cap, make_head
 _BACKGROUND = 10e-6  # volts RMS, over all electrodes
 _SENSOR_NOISE = 1e-6  # volts RMS
 _MOMENT = 15e-9  # A·m RMS, of a rhythm at rest with `strength=1`
-_DESYNCHRONISATION = (0.3, 0.7)  # the share of its amplitude that a rhythm loses in an attempt
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,7 @@ def simulate(
     rate: float = 250.0,
     rhythm: float | Sequence[float] | None = 12.0,
     strength: float = 1.0,
+    erd: float = 0.5,
     single_source: bool = False,
     distractor: float = 0.0,
     self_paced: bool = False,
@@ -83,6 +83,7 @@ def simulate(
         rate: the sampling rate in Hz.
         rhythm: from 8 to 28 Hz: one frequency, one for each subject, or None to draw them.
         strength: scales the amplitude of the informative sources; 0 leaves nothing to decode.
+        erd: the share of its amplitude that a rhythm loses in an attempt, varying by up to 40%.
         single_source: keep only the first dipole, which the first class weakens fully, the last
             not at all, and the others by degrees.
         distractor: the amplitude, on the scale of `strength`, of a dipole 24 mm from the first
@@ -97,6 +98,7 @@ def simulate(
     check_number("data.n_trials", n_trials, 1, whole=True)
     check_number("data.n_classes", n_classes, 1, len(MOTOR_AREAS), whole=True)
     check_number("data.seed", seed, 0, whole=True)
+    check_number("data.erd", erd, 0, 1)
     check_number("data.rate", rate, 64)
     amounts = {"strength": strength, "distractor": distractor, "blinks": blinks, "muscle": muscle}
     for name, amount in (amounts | {"artefact_size": artefact_size, "drift": drift}).items():
@@ -130,7 +132,7 @@ def simulate(
         sources = moments * signals.rhythms((len(active), len(times)), rate, peak, rng)
         for onset, duration, label in zip(onsets, durations, labels, strict=True):
             span = slice(int(onset * rate), int((onset + duration + 1) * rate))
-            loss = rng.uniform(*_DESYNCHRONISATION) * effect[label, :, None]
+            loss = min(erd * rng.uniform(0.6, 1.4), 1) * effect[label, :, None]
             course = signals.plateau(times[span], onset, duration, 0.3)
             sources[:n_informative, span] *= 1 - loss * course
         data = fields @ sources + mixing @ signals.pink_noise((n_chans, len(times)), rate, rng)

@@ -104,7 +104,9 @@ def _cone(windows: pd.DataFrame) -> Section:
         own = points[(windows["label"] == kind) & (points[:, :2] < top).all(axis=1)]
         ax.scatter(*own.T, s=5, color=colour, label=name, depthshade=False, linewidths=0)
     ax.set(xlabel=f"Power at {first}", ylabel=f"Power at {second}", zlabel="Covariance")
-    ax.view_init(elev=18, azim=-70)
+    ax.view_init(elev=12, azim=-80)
+    ax.locator_params(nbins=4)
+    ax.grid(False)
     figure.legend(loc="outside right upper", markerscale=3)
     text = (
         f"The windows of one run of {_whose(windows)}, at the two electrodes whose power changes "

@@ -15,8 +15,8 @@ from spdlearn._errors import DataWarning, InputError
 from spdlearn._numbers import check_number
 from spdlearn.data import Preprocessing, Recording
 from spdlearn.data._channels import standard_names
-from spdlearn.data._events import name_all
 from spdlearn.data._filters import design
+from spdlearn.data._names import name_all
 from spdlearn.data._reconcile import common_channels
 from spdlearn.switch._blocks import block_size
 from spdlearn.switch._budget import choose_threshold, held_out_scores
@@ -145,7 +145,9 @@ class Switch(BaseEstimator):
         windows = [self._windower(self.levels_).push(self._read(run)) for run in recordings]
         sound = [own.covariances[own.fault == ""] for own in windows if own is not None]
         if not sum(map(len, sound)):
-            raise InputError(f"{name_all(recordings)} has no sound window to be re-centred by.")
+            raise InputError(
+                f"{name_all(r.source for r in recordings)} has no sound window to be re-centred by."
+            )
         center = spd_mean(project(np.concatenate(sound), self.filters_))
         return lambda covariances: self._judge(recenter(covariances, center))
 
@@ -200,7 +202,7 @@ class Switch(BaseEstimator):
         windows = [self._windower(None).push(run) for run in runs]
         calibration = collect(recordings, windows, attempts, self._length, self.sfreq_)
         del runs, windows
-        check_enough(calibration, name_all(recordings), self.window)
+        check_enough(calibration, name_all(r.source for r in recordings), self.window)
 
         covariances = calibration.covariances
         self.levels_ = np.median(covariances.diagonal(axis1=1, axis2=2), axis=0)

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from omegaconf import DictConfig
-from rich.console import Console
-from rich.live import Live
-from rich.text import Text
+from tqdm import tqdm
 
 from spdlearn._errors import DataWarning, InputError, check_choice
 from spdlearn._numbers import check_number
@@ -129,20 +127,23 @@ def _publish(
     path = folder.file(f"{what}.csv")
     columns = ["time_s", "lsl_time", *(f"p_{name}" for name in classes or ())]
     write_csv(path, pd.DataFrame(columns=columns))
-    count, fault, line = 0, "", Live(console=Console(), refresh_per_second=8, transient=True)
-    with path.open("ab", buffering=0) as file, line, suppress(KeyboardInterrupt):
+    count, fault = 0, ""
+    status = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False, disable=None)
+    with path.open("ab", buffering=0) as file, status, suppress(KeyboardInterrupt):
         for reading in readings:
-            clock = f"{reading.time_s:8.2f} s"
-            if reading.output is not None:
-                outlet.push_sample(reading.output, reading.stamp)
-                row = [reading.time_s, reading.stamp, *(reading.output if classes else ())]
-                file.write(",".join(map(str, row)).encode() + b"\r\n")
-                count += 1
-                if classes is None:
-                    say(f"{clock}  trigger {count}")
+            clock, news = f"{reading.time_s:8.2f} s", []
             if reading.fault != fault:
                 fault = reading.fault
-                say(f"{clock}  held: {fault}" if fault else f"{clock}  the signal is back")
-            line.update(Text(f"{clock}  {f'held: {fault}' if fault else reading.state}"))
+                news.append(f"held: {fault}" if fault else "the signal is back")
+            if reading.output is not None:
+                row = [reading.time_s, reading.stamp, *(reading.output if classes else ())]
+                file.write(",".join(map(str, row)).encode() + b"\r\n")
+                outlet.push_sample(reading.output, reading.stamp)
+                count += 1
+                news += [] if classes else [f"trigger {count}"]
+            status.set_description_str(f"{clock}  {f'held: {fault}' if fault else reading.state}")
+            for line in news:
+                with tqdm.external_write_mode():
+                    say(f"{clock}  {line}")
     time.sleep(_LINGER)
-    say(f"Published {count} {'triggers' if classes is None else 'windows'}, kept in {path}.")
+    say(f"Published {count} {'windows' if classes else 'triggers'}, kept in {path}.")
