@@ -15,6 +15,7 @@ defaults:
 out: results/${now:%Y-%m-%d_%H-%M-%S-%f}  # a sweep makes a subfolder for each job
 seed: 0
 align: none       # or recenter: whiten each session by its own mean, without its labels
+band_from: none   # or band_spdnet, cnn_spdnet: give the model the band that this learns
 interpret: true   # write patterns.csv, response.csv and spectra.csv
 report: true      # write report.html and figures/
 cache: true       # keep preprocessed trials: true, false or a folder

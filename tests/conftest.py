@@ -11,7 +11,12 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_cache(tmp_path_factory):
+def _private_cache_and_network(tmp_path_factory):
+    from spdlearn.switch._lsl import LOOPBACK_CONFIG
+
+    lsl = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    lsl.write_text(LOOPBACK_CONFIG)
+    os.environ["LSLAPICFG"] = str(lsl)
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 

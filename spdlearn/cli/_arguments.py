@@ -52,6 +52,8 @@ def _translate(override: str, *, sweep: bool) -> str:
     if value not in ("", "null") and not re.search(r"^['\"]|[\[,]\s*['\"]|\$\{", value):
         if name in _PATHS:
             value = _paths(value, sweep=sweep and name != "out")
+        elif name == "baseline":
+            value = _quoted(value)
         elif name in _NAMES | _IDS and "range(" not in value:
             value = re.sub(r"[^\[\],]+", lambda item: _name(item[0].strip()), value)
     parse(override := f"{key}{equals}{value}")

@@ -17,10 +17,12 @@ Tasks
                    spdlearn task=switch data=physionet data.path=DIR
   task=source    Classify cortical sources.
                    spdlearn -m task=source inverse=none,weighted_mn,lcmv out=sources
+  task=calibrate Train on other sessions, fine-tune on a few new trials, and plot the gain.
+                   spdlearn task=calibrate model=band_spdnet task.sizes=[2,4,8]
   task=predict   Apply a saved decoder to new recordings.
                    spdlearn task=predict checkpoint=MODEL data=files data.path=new.edf
   task=live      Run a saved decoder or switch on an LSL stream.
-                   spdlearn task=live checkpoint=MODEL
+                   spdlearn task=live checkpoint=MODEL task.stream=NAME
   task=compare   Make one table, with paired tests, from a sweep.
                    spdlearn -m model=cnn_spdnet,tangent_lr seed=0,1,2 out=sweep
                    spdlearn task=compare results=sweep
@@ -28,7 +30,8 @@ Tasks
                    spdlearn task=report results=sweep
 
 Keys (the default first)
-  data=          simulated simulated_meg physionet bci_iv_2a arrays files bids moabb
+  data=          simulated physionet bci_iv_2a arrays files bids moabb
+                 simulated_meg simulated_switch
   data.KEY=      path subjects sessions runs classes channels band window sfreq
                  reference notch reject
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
@@ -37,6 +40,7 @@ Keys (the default first)
   inverse=       lcmv none laplacian mn weighted_mn temporal_mn
   features=      band_power evoked
   align=         none recenter
+  band_from=     none band_spdnet cnn_spdnet
   trainer=       auto cpu gpu ddp; trainer.KEY= is any argument of Lightning's Trainer
   logger=        csv wandb
   out=, seed=    the result folder, where the same command resumes; 0

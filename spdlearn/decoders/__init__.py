@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from spdlearn.decoders._classical import CSPLDA, MDM, TangentLR
+from spdlearn.decoders._learned_band import LearnedBandClassifier
 from spdlearn.decoders._trained import TrainedDecoder, load_decoder
 
 if TYPE_CHECKING:
+    from spdlearn.decoders._band_spdnet import BandSPDNetClassifier
     from spdlearn.decoders._eegnet import EEGNetClassifier
     from spdlearn.decoders._network import NetworkClassifier
     from spdlearn.decoders._spdnet import CNNSPDNetClassifier, SPDNetClassifier
@@ -14,8 +16,10 @@ if TYPE_CHECKING:
 __all__ = [
     "CSPLDA",
     "MDM",
+    "BandSPDNetClassifier",
     "CNNSPDNetClassifier",
     "EEGNetClassifier",
+    "LearnedBandClassifier",
     "NetworkClassifier",
     "SPDNetClassifier",
     "TangentLR",
@@ -25,6 +29,7 @@ __all__ = [
 
 # These load torch, so they are imported on first use.
 _NETWORKS = {
+    "BandSPDNetClassifier": "_band_spdnet",
     "CNNSPDNetClassifier": "_spdnet",
     "EEGNetClassifier": "_eegnet",
     "NetworkClassifier": "_network",

@@ -102,7 +102,7 @@ class CSPLDA(_CovarianceDecoder):
         if len(y) <= len(self.classes_):
             raise InputError("LDA needs more training trials than classes.")
         lda = LinearDiscriminantAnalysis().fit(self._features(covariances), y)
-        self.coef_, self.intercept_ = _for_each_class(lda)
+        self.coef_, self.intercept_ = for_each_class(lda)
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         return self._features(covariances) @ self.coef_.T + self.intercept_
@@ -131,9 +131,7 @@ class TangentLR(_CovarianceDecoder):
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
         self.reference_ = _pyriemann().geometry.mean.mean_riemann(covariances, tol=1e-7)
         regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
-        self.coef_, self.intercept_ = _for_each_class(
-            regression.fit(self._features(covariances), y)
-        )
+        self.coef_, self.intercept_ = for_each_class(regression.fit(self._features(covariances), y))
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         return self._features(covariances) @ self.coef_.T + self.intercept_
@@ -165,7 +163,7 @@ def _oas(covariances: np.ndarray, n_times: int) -> np.ndarray:
     return np.divide(energy + level, spread, out=np.ones_like(level), where=spread > 0).clip(max=1)
 
 
-def _for_each_class(model: Any) -> tuple[np.ndarray, np.ndarray]:
+def for_each_class(model: Any) -> tuple[np.ndarray, np.ndarray]:
     """A linear model's weights with a row for each class: scikit-learn keeps one for two."""
     if len(model.coef_) > 1:
         return np.ascontiguousarray(model.coef_), model.intercept_

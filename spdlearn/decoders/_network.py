@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from copy import deepcopy
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -81,9 +82,36 @@ class NetworkDecoder(Decoder):
                 owner.network_.eval()
         return copies
 
+    def fine_tune(
+        self, X: ArrayLike, y: ArrayLike, *, max_epochs: int = 50, stiffness: float = 5.0
+    ) -> Self:
+        """Return a copy that has trained further on new trials, such as a new session's first few.
+
+        The loss, summed over the new trials, gains stiffness / 2 · ‖θ − θ₀‖², where θ₀ are the
+        weights so far. So a few trials move the model little, and many move it freely.
+        """
+        self.predict_proba(trials := self._check_trials(X))  # refuses trials of another shape
+        trials, labels = self._check_training(trials, y)
+        if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
+            raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
+        recipe = replace(
+            self._recipe(), max_epochs=max_epochs, stiffness=stiffness, l2=0.0, patience=None
+        )
+        tuned, everything = deepcopy(self), np.arange(len(labels))
+        networks, codes = [tuned.network_.to(recipe.dtype)], np.searchsorted(self.classes_, labels)
+        (tuned.history_,) = train(
+            networks, as_tensor(trials), codes, [everything], [everything[:0]], recipe
+        )
+        tuned.network_.eval()
+        return tuned
+
     def _build(self) -> Any:
         """Return a new network for `n_chans_`, `n_times_` and `classes_`, with a `fit_scale`."""
         raise NotImplementedError
+
+    def _describe(self, trials: torch.Tensor) -> None:
+        """Record what `_build` needs to know of the training trials."""
+        self.n_times_ = trials.shape[-1]
 
     def _initialize(self, trials: torch.Tensor, y: np.ndarray) -> None:
         """Fit what the network takes from its training trials before the first step."""
@@ -94,7 +122,7 @@ class NetworkDecoder(Decoder):
         return None
 
     def _start_network(self, trials: torch.Tensor, y: np.ndarray, recipe: Recipe) -> None:
-        self.n_times_ = trials.shape[-1]
+        self._describe(trials)
         self.network_ = self._seeded_network().to(recipe.dtype)
         self._initialize(trials, y)
         self.initial_taps_ = self._taps()

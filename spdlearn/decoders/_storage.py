@@ -23,10 +23,7 @@ _PACKAGES = ("decoders", "switch", "source")
 
 def write_model(path: Path, estimator: Any, context: Mapping[str, Any]) -> None:
     """Save an estimator that has `_export` and `_restore`, with what is known of its input."""
-    kind = type(estimator)
-    name = f"{[*kind.__module__.split('.'), ''][1]}.{kind.__name__}"
-    if _find_class(name) is not kind:
-        raise InputError(f"Only spdlearn's own decoders can be saved, and not {kind.__name__}.")
+    name = name_of(estimator)
     arrays: dict[str, np.ndarray] = {}
     state = json.dumps(_encode(estimator._export(), "state", arrays))
     described = json.dumps(_encode(context, "context", arrays))
@@ -62,7 +59,7 @@ def read_model(path: Path) -> tuple[Any, dict[str, Any]]:
         )
     if metadata.get("arrays_sha256") != _checksum(arrays):
         raise InputError(f"{path} is damaged: its weights fail their checksum. Copy it again.")
-    if (kind := _find_class(name := metadata.get("estimator", ""))) is None:
+    if (kind := find_class(name := metadata.get("estimator", ""))) is None:
         raise InputError(f"{path} holds a {name}, which this spdlearn lacks. Upgrade spdlearn.")
     try:
         estimator = kind._restore(_decode(json.loads(metadata["state"]), arrays))
@@ -73,7 +70,15 @@ def read_model(path: Path) -> tuple[Any, dict[str, Any]]:
         raise InputError(f"{path} is damaged: its description cannot be read.") from error
 
 
-def _find_class(name: str) -> Any:
+def name_of(estimator: Any) -> str:
+    kind = type(estimator)
+    name = f"{kind.__module__.removeprefix('spdlearn.').partition('.')[0]}.{kind.__name__}"
+    if find_class(name) is not kind:
+        raise InputError(f"Only spdlearn's own decoders can be saved, and not {kind.__name__}.")
+    return name
+
+
+def find_class(name: str) -> Any:
     package, _, attribute = name.partition(".")
     if package not in _PACKAGES:
         return None

@@ -1,9 +1,9 @@
 """A fitted estimator together with the channels and the preprocessing that it expects."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -86,6 +86,23 @@ class TrainedDecoder:
             return probabilities
 
         return decode
+
+    def fine_tune(self, data: Any, **options: Any) -> Self:
+        """Return a copy of a network decoder that has trained further on one session's trials.
+
+        Args:
+            data: a path, an MNE Raw or Epochs, recordings or `Trials`, with labels.
+            options: see `NetworkClassifier.fine_tune`.
+        """
+        if not hasattr(self.estimator, "fine_tune"):
+            raise InputError(
+                f"Only networks can be fine-tuned, not {type(self.estimator).__name__}."
+            )
+        trials = to_trials(data, self.preprocessing)
+        centre = None if self.reference is None else self._inputs.centre(trials.X)
+        X = apply(self._inputs.matrix(centre, self.reference), trials.X)
+        estimator = self.estimator.fine_tune(X, trials.y, **options)
+        return replace(self, estimator=estimator, reference=centre)
 
     def save(self, path: str | Path) -> None:
         """Write a safetensors file that `load_decoder` opens."""

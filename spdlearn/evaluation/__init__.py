@@ -1,5 +1,6 @@
 """Protocols, the one evaluation loop, statistics and result files."""
 
+from spdlearn.evaluation._calibration import calibrate
 from spdlearn.evaluation._comparison import Comparison, compare
 from spdlearn.evaluation._loop import Evaluation, Fitted, evaluate
 from spdlearn.evaluation._protocols import Fold, Group, split
@@ -12,6 +13,7 @@ __all__ = [
     "Fold",
     "Group",
     "ResultFolder",
+    "calibrate",
     "compare",
     "evaluate",
     "split",

@@ -30,7 +30,7 @@ class Fitted:
 
     Attributes:
         folds: an estimator for each of `group.folds`.
-        final: the estimator refitted on the whole group. It is never scored.
+        final: the estimator refitted on the whole group. It is never scored. None without refit.
         whiteners: for each (subject, session), the matrix that mixed its channels before the
             estimators saw them; empty if none did.
     """
@@ -60,6 +60,7 @@ def evaluate(
     seed: int = 0,
     align: str = "none",
     name: str | None = None,
+    refit: bool = True,
     _store: "ModelStore | None" = None,
 ) -> Evaluation:
     """Cross-validate a scikit-learn classifier of trials.
@@ -72,13 +73,14 @@ def evaluate(
         align: "recenter" whitens each session by the mean of all its trials, the test trials
             included, without their labels.
         name: what the `model` column calls the estimator; by default its class.
+        refit: also fit each group's final model.
     """
     check_choice("align", align, ("none", "recenter"))
     origin = {"subject": trials.subject, "session": trials.session, "run": trials.run}
     groups = split(protocol, **origin, y=trials.y, n_folds=n_folds, seed=seed)
-    _check_classes(trials, groups)
+    check_classes(trials, groups)
     warn_of_leaks(trials, groups)
-    estimator = _configured(estimator, trials, seed)
+    estimator = configured(estimator, trials, seed)
     inputs = InputMap.choose(estimator, trials.info)
 
     fitted, predictions, history = [], [], []
@@ -88,12 +90,13 @@ def evaluate(
         X = mixed(members, whiteners)
         models = _store.load(group) if _store else None
         if models is None:
-            sets = [*(fold.train for fold in group.folds), np.arange(len(members))]
-            models = _fit(estimator, X, members.y, sets, _store and _store.checkpoints(group))
+            sets = [fold.train for fold in group.folds] + [np.arange(len(members))] * refit
+            models = fit_sets(estimator, X, members.y, sets, _store and _store.checkpoints(group))
             if _store:
                 _store.save(group, models, reference=reference, gains=inputs.gains)
-        fitted.append(Fitted(group, models[:-1], models[-1], whiteners))
-        for number, (fold, model) in enumerate(zip(group.folds, models, strict=False)):
+        final = models.pop() if refit else None
+        fitted.append(Fitted(group, models, final, whiteners))
+        for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
             outputs = _predict(model, X[fold.test])
             index = group.index[fold.test]
             predictions.append(
@@ -131,13 +134,13 @@ def mixed(trials: Trials, whiteners: dict[tuple[str, str], np.ndarray]) -> np.nd
     return X
 
 
-def _configured(estimator: Any, trials: Trials, seed: int) -> Any:
+def configured(estimator: Any, trials: Trials, seed: int) -> Any:
     known = {"sfreq": trials.sfreq, "tmin": trials.tmin, "info": trials.info, "seed": seed}
     wanted = known.keys() & estimator.get_params(deep=False).keys()
     return clone(estimator).set_params(**{k: known[k] for k in wanted if known[k] is not None})
 
 
-def _check_classes(trials: Trials, groups: Sequence[Group]) -> None:
+def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
     """Refuse before any training what would fail halfway through."""
     for group in groups:
         for number, fold in enumerate(group.folds):
@@ -148,7 +151,7 @@ def _check_classes(trials: Trials, groups: Sequence[Group]) -> None:
                 )
 
 
-def _fit(
+def fit_sets(
     estimator: Any, X: np.ndarray, y: np.ndarray, sets: list[np.ndarray], checkpoints: Path | None
 ) -> list[Any]:
     if not hasattr(estimator, "fit_folds"):

@@ -19,7 +19,7 @@ WORK = ".work"  # what only an unfinished run needs
 # These columns hold text even where it looks like a number: subject "01", or class "769".
 _TEXT_COLUMNS = frozenset(
     {"subject", "session", "run", "model", "data", "variant", "baseline", "channel", "label"}
-    | {"predicted", "first", "second"}
+    | {"predicted", "first", "second", "site"}
 )
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. Text
 # that already starts that way gets one more, which makes the escape reversible.

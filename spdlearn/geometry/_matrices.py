@@ -77,7 +77,7 @@ def in_double(*matrices: Tensor) -> tuple[list[Tensor], torch.dtype]:
     In float32, the smallest eigenvalue at a condition number of 1e6 has barely one right digit.
     Autocast leaves float64 alone, so this also keeps decompositions out of mixed precision.
     """
-    tensors = [torch.as_tensor(matrix) for matrix in matrices]
+    tensors = [each if isinstance(each, Tensor) else torch.as_tensor(each) for each in matrices]
     for tensor in tensors:
         if tensor.ndim < 2 or tensor.shape[-2:] != tensors[0].shape[-1:] * 2:
             shapes = " and ".join(str(tuple(each.shape)) for each in tensors)

@@ -92,8 +92,12 @@ class SPDNetwork(nn.Module):
 
     def _classify(self, projected: Tensor) -> Tensor:
         """Class scores from the first BiMap's output, (..., maps, components, components)."""
-        features = vech(self.logeig(self.deeper(projected))).flatten(-2)
+        features = self._features(projected).flatten(-2)
         return torch.einsum("...f,...kf->...k", features, self.linear.weight) + self.linear.bias
+
+    def _features(self, projected: Tensor) -> Tensor:
+        """(..., maps, features)."""
+        return vech(self.logeig(self.deeper(projected)))
 
     def _are_covariances(self, trials: Tensor) -> bool:
         if self.inputs != "auto" or trials.shape[-1] != trials.shape[-2]:

@@ -2,6 +2,15 @@
 
 from spdlearn.nn._batchnorm import SPDBatchNorm
 from spdlearn.nn._spd import BiMap, LogEig, ReEig, RiemannianMean
-from spdlearn.nn._temporal import Covariance, FIRConv
+from spdlearn.nn._temporal import BandPassConv, Covariance, FIRConv
 
-__all__ = ["BiMap", "Covariance", "FIRConv", "LogEig", "ReEig", "RiemannianMean", "SPDBatchNorm"]
+__all__ = [
+    "BandPassConv",
+    "BiMap",
+    "Covariance",
+    "FIRConv",
+    "LogEig",
+    "ReEig",
+    "RiemannianMean",
+    "SPDBatchNorm",
+]

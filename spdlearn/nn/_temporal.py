@@ -1,6 +1,7 @@
 """Layers that take time series: learned filters, and the covariance."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
@@ -78,6 +79,49 @@ class FIRConv(TemporalFilter):
 
     def extra_repr(self) -> str:
         return f"n_filters={self.weight.shape[-2]}, n_taps={self.weight.shape[-1]}"
+
+
+class BandPassConv(TemporalFilter):
+    """Gaussian band-pass filters that learn only a centre and a width each.
+
+    The power gain is one at the centre, and a half at centre ± width / 2. Both are learned through
+    their logarithms. Shapes: (..., C, T) -> (..., filters, C, T′).
+
+    Args:
+        sfreq: the sampling rate in Hz.
+        centres, widths: where each filter starts, in Hz.
+        duration: the filters' length in seconds. A width below 1.5 / duration is blurred.
+        padding: see `FIRConv`.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        centres: Sequence[float],
+        widths: Sequence[float],
+        *,
+        duration: float = 0.5,
+        padding: str = "full",
+    ) -> None:
+        super().__init__(padding)
+        if not centres or len(centres) != len(widths) or min(*centres, *widths, duration) <= 0:
+            raise InputError("Give each filter a centre, a width and a duration, all positive.")
+        if max(centres) >= sfreq / 2:
+            raise InputError(f"A filter at {max(centres):g} Hz needs a rate above {sfreq:g} Hz.")
+        self.sfreq, self.reach = sfreq, round(duration * sfreq / 2)
+        self.log_centre = nn.Parameter(torch.tensor([math.log(each) for each in centres]))
+        self.log_width = nn.Parameter(torch.tensor([math.log(each) for each in widths]))
+
+    @property
+    def taps(self) -> Tensor:
+        centre, width = self.log_centre.exp().unsqueeze(-1), self.log_width.exp().unsqueeze(-1)
+        steps = torch.arange(-self.reach, self.reach + 1, dtype=centre.dtype, device=centre.device)
+        window = torch.exp(-((math.pi * width * steps / self.sfreq) ** 2) / math.log(4))
+        carrier = torch.cos(2 * math.pi * centre * steps / self.sfreq)
+        return window * carrier / (window * carrier**2).sum(-1, keepdim=True)
+
+    def extra_repr(self) -> str:
+        return f"n_filters={self.log_centre.shape[-1]}, n_taps={2 * self.reach + 1}"
 
 
 class Covariance(nn.Module):

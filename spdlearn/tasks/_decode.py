@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 from omegaconf import DictConfig
 
+from spdlearn import decoders
+from spdlearn._errors import InputError, check_choice
 from spdlearn._terminal import say, show_table
 from spdlearn.data import Trials
 from spdlearn.data._names import tally
@@ -14,18 +16,36 @@ from spdlearn.evaluation._store import ModelStore
 from spdlearn.tasks._data import load_trials, preprocessing
 from spdlearn.tasks._job import build, plain, writes_results
 
+RECENTRED = "Re-centring used the test session's unlabelled trials."
+_BAND_LEARNERS = {"band_spdnet": "BandSPDNetClassifier", "cnn_spdnet": "CNNSPDNetClassifier"}
+
 
 @writes_results
 def run(cfg: DictConfig, folder: ResultFolder) -> None:
+    estimator = build_decoder(cfg)
     trials = load_trials(cfg)
-    estimator = build(cfg.model)
-    if "trainer" in estimator.get_params(deep=False):
-        estimator.set_params(trainer={k: v for k, v in plain(cfg.trainer).items() if k != "name"})
     evaluation = cross_validate(cfg, folder, estimator, trials)
     if cfg.interpret:
         from spdlearn.tasks._interpret import write_interpretation
 
         write_interpretation(folder, trials, evaluation.fitted)
+
+
+def build_decoder(cfg: DictConfig) -> Any:
+    """The config's model, behind a learned band if one is asked for."""
+    check_choice("band_from", cfg.band_from, ("none", *_BAND_LEARNERS))
+    estimator = build(cfg.model)
+    if type(estimator).__module__.startswith("spdlearn.switch"):
+        raise InputError(
+            f"model={cfg.model.name} detects events in continuous EEG. Add task=switch."
+        )
+    trainer = {key: value for key, value in plain(cfg.trainer).items() if key != "name"}
+    if "trainer" in estimator.get_params(deep=False):
+        estimator.set_params(trainer=trainer)
+    if cfg.band_from == "none":
+        return estimator
+    learner = getattr(decoders, _BAND_LEARNERS[cfg.band_from])(n_filters=1, trainer=trainer)
+    return decoders.LearnedBandClassifier(learner, estimator)
 
 
 def cross_validate(
@@ -50,7 +70,7 @@ def cross_validate(
         folder.write_table("history.csv", evaluation.history)
     show_scores(evaluation.scores, f"{cfg.model.name} on {cfg.data.name} data, {cfg.protocol.name}")
     if cfg.align == "recenter":
-        say("Re-centring used the test session's unlabelled trials.")
+        say(RECENTRED)
     return evaluation
 
 

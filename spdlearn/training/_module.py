@@ -49,6 +49,7 @@ class Training(LightningModule):
         self.network, self.path, self.recipe = network, path, recipe
         self.labels, self.masks, self.validation = labels, masks, validation
         self.best = copy.deepcopy(network).requires_grad_(False) if recipe.patience else None
+        self._anchors = [parameter.detach().clone() for parameter in network.parameters()]
         shape = (recipe.max_epochs, len(masks), 4)
         self.register_buffer("history", torch.full(shape, torch.nan, dtype=recipe.dtype))
         self.register_buffer("epochs_done", torch.zeros((), dtype=torch.long))
@@ -99,11 +100,7 @@ class Training(LightningModule):
         losses, correct = self._assess(index)
         loss = (losses * mask).sum(-1)
         self._totals += torch.stack([loss.detach(), (correct * mask).sum(-1)], dim=-1)
-        if self.recipe.l2:
-            weights = self.network.get_parameter("linear.weight").reshape(len(mask), -1)
-            loss = (
-                loss + self.recipe.l2 / 2 * weights.square().sum(-1) * mask.sum(-1) / self._counts
-            )
+        loss = loss + self._penalty() * mask.sum(-1) / self._counts  # this batch's share of it
         # Lightning averages over the ranks and over accumulated chunks, where a sum is wanted.
         return (loss / size).sum() * self.trainer.world_size
 
@@ -125,8 +122,9 @@ class Training(LightningModule):
         """This rank's share of each batch, with the weight that the batch's loss is divided by."""
         rank, ranks = self.global_rank, self.trainer.world_size
         random = np.random.default_rng([self.recipe.seed, epoch])
+        dropout_seed = int(random.integers(2**31)) + rank
         if not self.recipe.fast:
-            torch.manual_seed(int(random.integers(2**31)) + rank)  # for dropout
+            torch.manual_seed(dropout_seed)
         if self.recipe.batch_size:
             order = self._members[random.permutation(len(self._members))]
             wholes = order.tensor_split(self.n_batches)
@@ -136,6 +134,17 @@ class Training(LightningModule):
         if self._sliced:  # a slice copies nothing
             return [(slice(int(chunk[0]), int(chunk[-1]) + 1), size) for chunk in chunks]
         return [(chunk, size) for chunk in chunks]
+
+    def _penalty(self) -> Tensor | float:
+        """What each model adds to its loss summed over the trials, which more trials outweigh."""
+        terms = []
+        if self.recipe.l2:
+            terms.append((self.recipe.l2, self.network.get_parameter("linear.weight")))
+        if self.recipe.stiffness:
+            pairs = zip(self.network.parameters(), self._anchors, strict=True)
+            terms += [(self.recipe.stiffness, now - start.to(now.device)) for now, start in pairs]
+        n_models = len(self.masks)
+        return sum(rate / 2 * each.reshape(n_models, -1).square().sum(-1) for rate, each in terms)
 
     def _assess(self, index: Index) -> tuple[Tensor, Tensor]:
         """Each model's loss on each trial, and whether it was right."""

@@ -21,6 +21,7 @@ class Recipe:
     bimap_lr: float | None = None
     filter_lr: float | None = None
     l2: float = 0.0
+    stiffness: float = 0.0
     batch_size: int | None = None
     patience: int | None = None
     fast: bool = False
@@ -34,7 +35,7 @@ class Recipe:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Integral) and value >= least):
                 raise InputError(f"{name} must be a whole number from {least} up, not {value}.")
-        for name in ("lr", "bimap_lr", "filter_lr", "l2"):
+        for name in ("lr", "bimap_lr", "filter_lr", "l2", "stiffness"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
                 raise InputError(f"{name} must be a number from 0 up, not {value}.")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from spdlearn.training._paths import FastPath, LiteralPath, Path, stack, unstack
 from spdlearn.training._recipe import Recipe

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.fabric.utilities.warnings import PossibleUserWarning
@@ -32,7 +33,7 @@ def run(module: Training, checkpoint: Path | None = None) -> None:
     with _quiet(), torch.random.fork_rng(devices=[]):
         trainer = _make_trainer(module, callbacks)
         try:
-            trainer.fit(module, range(module.n_batches))
+            trainer.fit(module, np.arange(module.n_batches))
         except SystemExit as error:  # how Lightning answers Ctrl-C
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None

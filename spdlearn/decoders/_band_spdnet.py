@@ -1,0 +1,155 @@
+"""BandSPDNet as a scikit-learn estimator, with a start that is fitted to the training trials."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.linear_model import LogisticRegression
+from torch import Tensor
+
+from spdlearn._errors import InputError
+from spdlearn._numbers import check_number
+from spdlearn.data._containers import are_covariances
+from spdlearn.decoders._band_search import RELATIVE_WIDTH, choose_bands, grid
+from spdlearn.decoders._classical import for_each_class
+from spdlearn.decoders._filters import leading_filters
+from spdlearn.decoders._spdnet import SPDDecoder, known_rate
+from spdlearn.geometry import invsqrtm, mean, unvech, vech
+from spdlearn.geometry._matrices import congruence
+from spdlearn.models import BandSPDNet
+from spdlearn.nn import LogEig
+
+
+class BandSPDNetClassifier(SPDDecoder):
+    """`spdlearn.models.BandSPDNet`, on trials or, without its filters, on covariances.
+
+    On the training trials it chooses the bands, whitens each by its Riemannian mean, and starts
+    each BiMap on the directions that a tangent-space classifier leans on. A short training then
+    refines all of it.
+
+    Args:
+        sfreq: the trials' sampling rate in Hz.
+        n_filters: how many bands.
+        search: the lowest and the highest centre that a band may start at, in Hz.
+        n_components, shrinkage: see the network.
+        filter_lr: the first learning rate of the logarithms of the centres and the widths.
+        max_epochs, lr, bimap_lr, l2, batch_size, patience, fast, seed, trainer: see
+            `SPDNetClassifier`. The start is not random, so `seed` matters only to the batches.
+    """
+
+    _fitted = (*SPDDecoder._fitted, "filtered_")
+
+    def __init__(
+        self,
+        *,
+        sfreq: float | None = None,
+        n_filters: int = 3,
+        search: Sequence[float] = (7.0, 32.0),
+        n_components: int = 12,
+        shrinkage: float = 0.001,
+        max_epochs: int = 30,
+        lr: float = 0.005,
+        bimap_lr: float = 0.01,
+        filter_lr: float = 0.01,
+        l2: float = 1.0,
+        batch_size: int | None = None,
+        patience: int | None = None,
+        fast: bool = True,
+        seed: int = 0,
+        trainer: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.sfreq = sfreq
+        self.n_filters = n_filters
+        self.search = search
+        self.n_components = n_components
+        self.shrinkage = shrinkage
+        self.max_epochs = max_epochs
+        self.lr = lr
+        self.bimap_lr = bimap_lr
+        self.filter_lr = filter_lr
+        self.l2 = l2
+        self.batch_size = batch_size
+        self.patience = patience
+        self.fast = fast
+        self.seed = seed
+        self.trainer = trainer
+
+    def _describe(self, trials: Tensor) -> None:
+        super()._describe(trials)
+        self.filtered_ = not are_covariances(trials.numpy())
+
+    def _build(self) -> BandSPDNet:
+        centres = self._grid()[: self.n_filters] if self.filtered_ else []
+        return BandSPDNet(
+            self.n_chans_,
+            len(self.classes_),
+            sfreq=self.sfreq if self.filtered_ else None,
+            centres=centres,
+            widths=[RELATIVE_WIDTH * centre for centre in centres],
+            n_components=self.n_components,
+            shrinkage=check_number("shrinkage", self.shrinkage, 1e-8, 1),
+        )
+
+    @torch.no_grad()
+    def _initialize(self, trials: Tensor, y: np.ndarray) -> None:
+        super()._initialize(trials, y)
+        network = self.network_
+        live = trials.flatten(1).any(dim=1)  # a silent trial has no place on the manifold
+        if not live.all():
+            trials, y = trials[live], y[live.numpy()]
+        if self.filtered_:
+            self._start_bands(trials, y)
+        covariances = torch.cat([network._covariances(part).double() for part in trials.split(32)])
+        network.whitener.copy_(invsqrtm(mean(covariances.transpose(0, 1), tol=1e-6)))
+
+        whitened = congruence(network.whitener.double(), covariances)
+        tangents = vech(LogEig(1e-4)(whitened)) * network.emphasis.unsqueeze(-1)
+        weights = unvech(self._regress(tangents, y)[0].unflatten(1, tangents.shape[1:]))
+        axes, width = np.eye(self.n_chans_), network.bimap.weight.shape[-1]
+        for band, basis in enumerate(network.bimap.weight):
+            basis.copy_(torch.from_numpy(leading_filters(axes, weights[:, band].numpy(), width)))
+
+        features = network._features(congruence(network.bimap.weight.double().mT, whitened))
+        for parameter, value in zip(
+            network.linear.parameters(), self._regress(features, y), strict=True
+        ):
+            parameter.copy_(value)
+
+    def _start_bands(self, trials: Tensor, y: np.ndarray) -> None:
+        network, filters = self.network_, self.network_.temporal
+        centres, weights = choose_bands(
+            trials * network.scale,
+            y,
+            self._grid(),
+            sfreq=filters.sfreq,
+            count=len(network.emphasis),
+            shrinkage=self.shrinkage,
+        )
+        filters.log_centre.copy_(torch.from_numpy(np.log(centres)))
+        filters.log_width.copy_(filters.log_centre + np.log(RELATIVE_WIDTH))
+        network.emphasis.copy_(weights.sqrt())
+
+    def _regress(self, features: Tensor, y: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The linear layer that minimises the training loss for these features."""
+        # With two classes scikit-learn keeps one row, whose penalty is twice that of our two.
+        inverse = (2 if len(self.classes_) == 2 else 1) / max(self.l2, 1e-4)
+        model = LogisticRegression(C=inverse, solver="newton-cg", tol=1e-8, max_iter=500)
+        weight, bias = for_each_class(model.fit(features.flatten(1).numpy(), y))
+        return torch.from_numpy(weight), torch.from_numpy(bias)
+
+    def _grid(self) -> list[float]:
+        check_number("n_filters", self.n_filters, 1, whole=True)
+        sfreq, (low, high) = known_rate(self.sfreq), self.search
+        high = min(high, sfreq / 2 / (1 + RELATIVE_WIDTH))
+        if not 0 < low <= high:
+            raise InputError(
+                f"search={list(self.search)} holds no band that {sfreq:g} Hz can carry."
+            )
+        return grid(low, high)
+
+    def _spatial_filters(self) -> np.ndarray:
+        filters = super()._spatial_filters()
+        weights = self.network_.linear.weight.detach().unflatten(1, (len(filters), -1))
+        by_band = unvech(weights).transpose(0, 1).numpy()
+        return np.stack([leading_filters(*pair) for pair in zip(filters, by_band, strict=True)])

@@ -1,0 +1,87 @@
+"""Hand the band that a network learned to a decoder that cannot learn one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import fftconvolve
+from sklearn.base import clone
+
+from spdlearn._errors import InputError
+from spdlearn.decoders._base import Decoder
+from spdlearn.decoders._filters import FilterBank
+from spdlearn.decoders._storage import find_class, name_of
+
+
+class LearnedBandClassifier(Decoder):
+    """Fits `learner`, filters the trials with its first filter, and fits `decoder` on those.
+
+    This is the outlook of Darley and Bonnet. Both are fitted on the same training trials.
+
+    Args:
+        learner: a `BandSPDNetClassifier` or a `CNNSPDNetClassifier`.
+        decoder: a decoder without a temporal filter, such as `MDM`, `CSPLDA` or `TangentLR`.
+        sfreq, seed: unless None, they replace the learner's.
+    """
+
+    _takes_covariances = False
+
+    def __init__(
+        self, learner: Any, decoder: Any, *, sfreq: float | None = None, seed: int | None = None
+    ) -> None:
+        self.learner = learner
+        self.decoder = decoder
+        self.sfreq = sfreq
+        self.seed = seed
+
+    def fit_folds(self, X: ArrayLike, y: ArrayLike, folds: Sequence[np.ndarray]) -> list[Self]:
+        """Return a fitted copy for each array of training indices. The learners train together."""
+        trials, labels = self._check_training(X, y)
+        copies = [clone(self) for _ in folds]
+        learners = self._new_learner().fit_folds(trials, labels, folds)
+        for copy, learner, fold in zip(copies, learners, folds, strict=True):
+            copy._hand_over(learner, trials[fold], copy._start_fit(trials, labels[fold]))
+        return copies
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
+        self._hand_over(self._new_learner().fit(X, y), X, y)
+
+    def _new_learner(self) -> Any:
+        if "sfreq" in self.decoder.get_params() or "sfreq" not in self.learner.get_params():
+            raise InputError(
+                "A learned band goes from band_spdnet or cnn_spdnet to a decoder that has no filter "
+                "of its own, such as mdm, csp_lda or tangent_lr."
+            )
+        given = {"sfreq": self.sfreq, "seed": self.seed}
+        return clone(self.learner).set_params(**{k: v for k, v in given.items() if v is not None})
+
+    def _hand_over(self, learner: Any, X: np.ndarray, y: np.ndarray) -> None:
+        self.learner_ = learner
+        self.decoder_ = clone(self.decoder).fit(self._filter(X), y)
+
+    def _filter(self, X: np.ndarray) -> np.ndarray:
+        return fftconvolve(X, self.learner_._taps()[None, :1], axes=-1)
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return self.decoder_.predict_proba(self._filter(X))
+
+    def _filters(self) -> list[FilterBank]:
+        return [replace(self.learner_._filters()[0], spatial=self.decoder_._filters()[0].spatial)]
+
+    def _export(self) -> dict[str, Any]:
+        state = super()._export()
+        for role, part in (("learner", self.learner_), ("decoder", self.decoder_)):
+            state["params"][role] = None
+            state[role] = {"estimator": name_of(part), "state": part._export()}
+        return state
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        wrapper = super()._restore(state)
+        wrapper.learner_, wrapper.decoder_ = (
+            find_class(state[role]["estimator"])._restore(state[role]["state"])
+            for role in ("learner", "decoder")
+        )
+        return wrapper.set_params(learner=clone(wrapper.learner_), decoder=clone(wrapper.decoder_))

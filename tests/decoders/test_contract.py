@@ -1,0 +1,126 @@
+"""What every decoder of trials must do."""
+
+import copy
+import functools
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import cross_val_score
+
+from spdlearn import InputError, decoders, load_decoder
+from spdlearn.data import Preprocessing
+from tests.trials import SFREQ, covariances, make_arrays
+
+DECODERS = {
+    "mdm": decoders.MDM(),
+    "csp_lda": decoders.CSPLDA(),
+    "tangent_lr": decoders.TangentLR(),
+    "spdnet": decoders.SPDNetClassifier(max_epochs=30),
+    "cnn_spdnet": decoders.CNNSPDNetClassifier(sfreq=SFREQ, max_epochs=30),
+    "eegnet": decoders.EEGNetClassifier(max_epochs=30, kernel_length=8, lr=0.02),
+}
+X, Y = make_arrays(60, 8, n_classes=3)
+NEW, NEW_Y = make_arrays(30, 8, n_classes=3, seed=5)
+
+pytestmark = pytest.mark.parametrize("name", DECODERS)
+
+
+@functools.cache
+def fitted(name):
+    return clone(DECODERS[name]).fit(X, Y)
+
+
+def assert_alike(name, model, trials):
+    tolerance = 1e-3 if name == "eegnet" else 1e-6
+    assert_allclose(model.predict_proba(trials), fitted(name).predict_proba(NEW), atol=tolerance)
+
+
+def test_learns_and_gives_probabilities(name):
+    probabilities = fitted(name).predict_proba(NEW)
+    assert fitted(name).score(NEW, NEW_Y) >= 0.8
+    assert_allclose(probabilities.sum(axis=1), 1)
+    assert_allclose(fitted(name).predict_proba(NEW[3:4]), probabilities[3:4], atol=1e-6)
+
+
+def test_one_seed_gives_one_result(name):
+    again = clone(DECODERS[name]).fit(X, Y)
+    assert_array_equal(again.predict_proba(NEW), fitted(name).predict_proba(NEW))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e-13])
+def test_the_unit_does_not_matter(name, unit):
+    assert_alike(name, clone(DECODERS[name]).fit(unit * X, Y), unit * NEW)
+
+
+def test_folds_together_equal_folds_apart_whatever_is_held_out(name):
+    everything = np.concatenate([1e3 * NEW, X]), np.concatenate([NEW_Y[::-1], Y])
+    folds = [np.arange(45), np.arange(30, 90), 30 + np.flatnonzero(Y != "a")]
+    _, ours, two_classes = DECODERS[name].fit_folds(*everything, folds)
+    assert_alike(name, ours, NEW)
+    assert two_classes.classes_.tolist() == ["b", "c"]
+    assert set(two_classes.predict(NEW)) == {"b", "c"}
+
+
+@pytest.mark.parametrize(
+    "fault", ["average reference", "flat channel", "few samples", "flat trial"]
+)
+def test_rank_deficient_data_train_without_nan(name, fault):
+    trials, labels = make_arrays(20, 40, 32) if fault == "few samples" else make_arrays(20)
+    if fault == "average reference":
+        trials -= trials.mean(axis=1, keepdims=True)
+    trials[:, -1] *= fault != "flat channel"
+    trials[0] *= fault != "flat trial"
+    model = clone(DECODERS[name]).fit(trials, labels)
+    assert np.isfinite(model.predict_proba(trials)).all()
+    assert model.score(trials, labels) >= 0.8
+
+
+def test_saving_and_copying_change_no_prediction(name, tmp_path):
+    decoders.TrainedDecoder(
+        estimator=fitted(name),
+        ch_names=list("abcdefgh"),
+        sfreq=SFREQ,
+        preprocessing=Preprocessing(),
+        classes=["a", "b", "c"],
+    ).save(tmp_path / "model.safetensors")
+    for twin in (load_decoder(tmp_path).estimator, copy.deepcopy(fitted(name))):
+        assert_array_equal(twin.predict_proba(NEW), fitted(name).predict_proba(NEW))
+        assert_array_equal(twin._filters()[0].spatial, fitted(name)._filters()[0].spatial)
+
+
+def test_works_in_scikit_learn_with_epochs_and_number_labels(name):
+    epochs = mne.EpochsArray(NEW, mne.create_info(8, SFREQ, "eeg"), verbose=False)
+    assert_array_equal(fitted(name).predict(epochs), fitted(name).predict(NEW))
+    scores = cross_val_score(DECODERS[name], X, 7 * (Y == "a"), cv=2, scoring="roc_auc")
+    assert scores.mean() > 0.8
+
+
+def test_covariances_are_taken_or_refused_by_name(name):
+    model = clone(DECODERS[name])
+    if name in ("cnn_spdnet", "eegnet"):
+        with pytest.raises(InputError, match="needs time series"):
+            model.fit(covariances(X), Y)
+    else:
+        assert model.fit(covariances(X), Y).score(covariances(NEW), NEW_Y) >= 0.8
+
+
+def test_bad_input_is_named(name):
+    model, spoiled = clone(DECODERS[name]), X.copy()
+    spoiled[4, 0, 0] = np.nan
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+    for trials, labels, message in [
+        (spoiled, Y, "NaN.*trial 4"),
+        (X, Y[1:], "60 trials"),
+        (X, 0 * np.arange(60), "two classes"),
+        (X[0], Y, r"\(trials, channels, samples\)"),
+        (0 * X, Y, "zero"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            model.fit(trials, labels)
+    with pytest.raises(InputError, match="8 channels"):
+        fitted(name).predict(NEW[:, :7])

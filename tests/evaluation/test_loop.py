@@ -1,0 +1,126 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pyriemann.classification import MDM as PeerMDM
+from pyriemann.estimation import Covariances
+from sklearn.metrics import balanced_accuracy_score
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from spdlearn import DataWarning, InputError
+from spdlearn.decoders import MDM, SPDNetClassifier, TangentLR
+from spdlearn.evaluation import calibrate, evaluate
+from tests.trials import covariances, make_arrays, make_trials
+
+X, Y = make_arrays(60, n_classes=3, contrast=1.2)
+HALVES = np.repeat(["1", "2"], 30)
+
+
+def shifted_sessions():
+    """The second session has other gains on its channels."""
+    trials, labels = make_arrays(120, contrast=1.6)
+    trials[60:] *= np.array([3, 0.3, 1, 2, 0.5])[:, None]
+    return make_trials(trials, labels, session=np.repeat(["1", "2"], 60))
+
+
+def test_scores_are_scikit_learns_for_any_pipeline():
+    pipeline = make_pipeline(Covariances(), PeerMDM())
+    result = evaluate(pipeline, make_trials(X[:59], Y[:59]), seed=3)
+    folds = StratifiedKFold(5, shuffle=True, random_state=3)
+    assert_allclose(result.scores["accuracy"], cross_val_score(pipeline, X[:59], Y[:59], cv=folds))
+    last = result.predictions.query("fold == 4")
+    expected = balanced_accuracy_score(last["label"], last["predicted"])
+    assert result.scores["balanced_accuracy"].iloc[-1] == pytest.approx(expected)
+    assert set(result.scores["chance"]) == {20 / 59}
+    assert (Y[result.predictions["trial"]] == result.predictions["label"]).all()
+
+
+def test_a_class_that_a_fold_never_saw_has_no_probability():
+    kept = (HALVES == "1") | (Y != "a")
+    trials = make_trials(X[kept], Y[kept], session=HALVES[kept])
+    predictions = evaluate(MDM(), trials, protocol="cross_session").predictions
+    assert (predictions.query("session == '1'")["p_a"] == 0).all()
+    assert_allclose(predictions.filter(like="p_").sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("as_covariances", [False, True])
+def test_recentring_undoes_a_shift_between_sessions(as_covariances):
+    trials = shifted_sessions()
+    if as_covariances:
+        trials = make_trials(covariances(trials.X), trials.y, session=trials.session)
+    plain, aligned = (
+        evaluate(TangentLR(), trials, protocol="cross_session", align=align).scores
+        for align in ("none", "recenter")
+    )
+    assert plain["accuracy"].mean() < 0.7 < 0.9 < aligned["accuracy"].mean()
+    assert set(aligned["align"]) == {"recenter"}
+
+
+def test_meg_beside_eeg_is_not_lost_to_its_unit():
+    trials, labels = make_arrays(40)
+    trials = np.concatenate([1e-13 * trials, 1e-5 * make_arrays(40, contrast=1, seed=9)[0]], axis=1)
+    mixed = make_trials(trials, labels, ch_types=["mag"] * 5 + ["eeg"] * 5)
+    assert evaluate(TangentLR(), mixed).scores["accuracy"].mean() > 0.9
+
+
+def test_clean_trials_get_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        assert len(evaluate(MDM(), make_trials(X, Y, onset=np.arange(60.0))).scores) == 5
+        assert len(evaluate(MDM(), make_trials(X.round(), Y, run=HALVES)).scores) == 5
+
+
+def sliding():
+    signal = np.random.default_rng(0).normal(size=(5, 3050))
+    return np.stack([signal[:, start : start + 100] for start in range(0, 3000, 50)])
+
+
+@pytest.mark.parametrize(
+    ("trials", "message"),
+    [
+        (make_trials(np.concatenate([X[:30], X[:30]]), Y), "duplicate.*Remove the copies"),
+        (make_trials(X, Y, onset=0.9 * np.arange(60)), "overlap.*leave_one_run_out"),
+        (make_trials(sliding(), Y), "overlap.*leave_one_run_out"),
+        (make_trials(X, Y, run=np.where(Y == "c", "2", "1")), "a and c; b and c never share a run"),
+    ],
+)
+def test_leaks_are_warned_of_with_a_remedy(trials, message):
+    with pytest.warns(DataWarning, match=message):
+        evaluate(MDM(), trials)
+
+
+def test_overlaps_within_one_side_are_no_leak():
+    trials = make_trials(X, Y, run=HALVES, onset=0.5 * np.arange(60))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        assert len(evaluate(MDM(), trials, protocol="leave_one_run_out").scores) == 2
+
+
+@pytest.mark.parametrize("estimator", [TangentLR(), SPDNetClassifier(max_epochs=30)])
+def test_calibration_recovers_from_a_shift(estimator):
+    scores = calibrate(estimator, shifted_sessions(), sizes=[1, 12])
+    curve = scores.groupby(["method", "per_class"])["accuracy"].mean()
+    assert curve.index.tolist() == [
+        ("alone", 12),
+        ("transfer", 0),
+        ("transfer", 1),
+        ("transfer", 12),
+    ]
+    assert curve["transfer", 0] < 0.75 < 0.85 < curve["transfer", 12]
+    assert set(scores["n_trials"]) == {60 - 24}
+
+
+def test_calibration_never_trains_on_its_test_trials():
+    class Memorising(MDM):
+        def _fit(self, X, y):
+            self.seen_ = set(X[:, 0, 0])
+
+        def _predict_proba(self, X):
+            assert not self.seen_ & set(X[:, 0, 0])
+            return np.ones((len(X), 2)) / 2
+
+    assert len(calibrate(Memorising(), shifted_sessions(), sizes=[2, 5])) == 10
+    with pytest.raises(InputError, match=r"Lower task\.sizes"):
+        calibrate(Memorising(), shifted_sessions(), sizes=[30])

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from spdlearn import InputError
+from spdlearn.evaluation import split
+
+SUBJECT, SESSION, RUN, Y = np.array(
+    [(s, t, r, y) for s in ("10", "2") for t in "AB" for r in "123" for y in "xy" * 3]
+).T
+ORIGIN = {"subject": SUBJECT, "session": SESSION, "run": RUN}
+
+
+@pytest.mark.parametrize(
+    ("protocol", "n_groups", "n_folds", "apart"),
+    [
+        ("within_session", 4, 5, None),
+        ("leave_one_run_out", 4, 3, RUN),
+        ("cross_session", 2, 2, SESSION),
+        ("cross_subject", 1, 2, SUBJECT),
+    ],
+)
+def test_every_trial_is_tested_once_and_never_trained_on_then(protocol, n_groups, n_folds, apart):
+    groups, tested = split(protocol, **ORIGIN, y=Y), []
+    assert [len(group.folds) for group in groups] == [n_folds] * n_groups
+    for group in groups:
+        for fold in group.folds:
+            train, test = group.index[fold.train], group.index[fold.test]
+            assert sorted([*train, *test]) == group.index.tolist()
+            assert abs(np.sum(Y[test] == "x") - np.sum(Y[test] == "y")) <= 1
+            assert apart is None or not set(apart[train]) & set(apart[test])
+            tested += test.tolist()
+    assert sorted(tested) == list(range(len(Y)))
+
+
+def test_groups_are_in_natural_order_with_safe_names():
+    assert [group.name for group in split("cross_session", **ORIGIN)] == [
+        "sub-2_ses-all",
+        "sub-10_ses-all",
+    ]
+    (group,) = split("cross_session", subject=["../a b"] * 2, session=["1", "2"], run=["1"] * 2)
+    assert "/" not in group.name
+
+
+def test_the_seed_sets_the_folds():
+    first, again, other = (split("within_session", **ORIGIN, y=Y, seed=s)[0] for s in (0, 0, 1))
+    assert first.folds[0].test.tolist() == again.folds[0].test.tolist()
+    assert first.folds[0].test.tolist() != other.folds[0].test.tolist()
+
+
+def test_impossible_splits_are_named():
+    with pytest.raises(InputError, match="10 folds: subject 2, session A has 9 of class x"):
+        split("within_session", **ORIGIN, y=Y, n_folds=10)
+    with pytest.raises(InputError, match="two sessions or more, but subject 2"):
+        split("cross_session", subject=SUBJECT, session=SUBJECT, run=RUN)

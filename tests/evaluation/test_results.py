@@ -1,0 +1,59 @@
+import csv
+import errno
+import os
+
+import pandas as pd
+import pytest
+
+from spdlearn import InputError
+from spdlearn.evaluation import ResultFolder
+
+CONFIG = {"data": {"name": "simulated"}}
+TEXTS = [
+    "=1+1",
+    "'=1+1",
+    "+a",
+    "-2+3",
+    "@SUM(A1)",
+    " =x",
+    "\t=x",
+    "01",
+    "NA",
+    "",
+    "-1",
+    'é,"\n',
+    "'",
+]
+
+
+def test_text_is_no_formula_and_comes_back_as_typed(tmp_path):
+    table = pd.DataFrame({"label": TEXTS, "=header": -0.5, "fold": 1})
+    ResultFolder(tmp_path, CONFIG).write_table("t.csv", table)
+    with (tmp_path / "t.csv").open(newline="", encoding="utf-8") as file:
+        cells = {cell for row in csv.reader(file) for cell in row}
+    assert {cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))} == {"-1", "-0.5"}
+    back = ResultFolder(tmp_path).read_table("t.csv")
+    assert back.to_dict("list") == table.assign(data="simulated").to_dict("list")
+
+
+def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    folder = ResultFolder(tmp_path, CONFIG)
+    folder.write_table("t.csv", pd.DataFrame({"fold": [1]}))
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"t\.csv"):
+        folder.write_table("t.csv", pd.DataFrame({"fold": [2]}))
+    assert folder.read_table("t.csv")["fold"].tolist() == [1]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["config.yaml", "t.csv"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("format_version: 99", "Upgrade"), ("a: 1", "did not write"), ("a: [", "damaged")],
+)
+def test_other_folders_are_refused(tmp_path, text, message):
+    (tmp_path / "config.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        ResultFolder(tmp_path)

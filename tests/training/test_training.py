@@ -1,0 +1,162 @@
+import signal
+
+import numpy as np
+import pytest
+import torch
+from lightning.pytorch import Callback
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+from spdlearn import InputError
+from spdlearn.decoders import (
+    CNNSPDNetClassifier,
+    EEGNetClassifier,
+    NetworkClassifier,
+    SPDNetClassifier,
+)
+from spdlearn.training import _paths
+from spdlearn.training._callbacks import Checkpoint
+from tests.trials import SFREQ, make_arrays
+
+X, Y = make_arrays(40, 8, n_classes=3)
+FOLDS = [np.arange(30), np.arange(9, 40), np.flatnonzero(Y != "c")]
+
+
+def cnn(**options):
+    return CNNSPDNetClassifier(sfreq=SFREQ, **{"max_epochs": 12, **options})
+
+
+class Interrupt(Callback):
+    def __init__(self, epoch):
+        self.epoch = epoch
+
+    def on_train_batch_end(self, trainer, module, *_):
+        if module.epochs_done == self.epoch:
+            raise KeyboardInterrupt
+
+
+class SameOnEveryRank(Callback):
+    def on_train_end(self, trainer, module):
+        first, second = module.all_gather(
+            module.network.bimap.weight.detach().as_subclass(torch.Tensor)
+        )
+        assert torch.equal(first, second)
+
+
+@pytest.mark.parametrize("options", [{}, {"batch_size": 8}, {"patience": 2}])
+def test_the_literal_network_trains_to_the_same_model(options):
+    fast, literal = (cnn(fast=fast, **options).fit(X, Y) for fast in (True, False))
+    assert_allclose(fast.predict_proba(X), literal.predict_proba(X), atol=1e-8)
+    assert_allclose(fast.history_, literal.history_, atol=1e-8)
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_chunks_sum_to_the_whole_gradient(monkeypatch, fast):
+    whole = cnn(fast=fast).fit(X, Y)
+    monkeypatch.setattr(_paths, "_SCRATCH", 1)
+    assert_allclose(cnn(fast=fast).fit(X, Y).predict_proba(X), whole.predict_proba(X), atol=1e-8)
+
+
+def test_more_folds_than_one_stack_holds_and_repeated_trials():
+    folds = list(np.random.default_rng(0).integers(40, size=(14, 40)))
+    last = cnn().fit_folds(X, Y, folds)[-1]
+    apart = cnn().fit(X[folds[-1]], Y[folds[-1]])
+    assert_allclose(last.predict_proba(X), apart.predict_proba(X), atol=1e-8)
+
+
+def test_gradient_clipping_does_not_couple_the_folds():
+    model = cnn(trainer={"gradient_clip_val": 0.01})
+    together = model.fit_folds(X, Y, FOLDS[:2])[0]
+    assert_allclose(
+        together.predict_proba(X), model.fit(X[:30], Y[:30]).predict_proba(X), atol=1e-8
+    )
+
+
+def test_epochs_are_exact_and_the_trainer_has_the_last_word():
+    assert cnn(trainer={"max_epochs": 7}).fit(X, Y).history_["epoch"].tolist() == list(range(1, 8))
+
+
+def test_early_stopping_keeps_the_best_epoch():
+    noise, labels = make_arrays(40, 8, contrast=1)
+    model = cnn(patience=3, max_epochs=200).fit(noise, labels)
+    curve = model.history_["val_loss"]
+    assert len(curve) == curve.argmin() + 4 < 200
+    from spdlearn.decoders._network import _hold_out
+
+    codes = (labels == "b").astype(int)
+    held_out = _hold_out(np.arange(40), codes, model._recipe())[2]
+    loss = -np.log(model.predict_proba(noise)[held_out, codes[held_out]]).mean()
+    assert loss == pytest.approx(curve.min())
+
+
+@pytest.mark.parametrize("precision", [32, "bf16-mixed"])
+def test_lower_precisions_learn_and_keep_w_orthonormal(precision):
+    model = cnn(max_epochs=40, trainer={"precision": precision}).fit(1e-13 * X, Y)
+    W = model.network_.bimap.weight[0].detach()
+    assert model.score(1e-13 * X, Y) > 0.9
+    assert_allclose(W.T @ W, np.eye(6), atol=1e-5)
+
+
+@pytest.mark.parametrize("model", [cnn(), cnn(patience=4), EEGNetClassifier(max_epochs=6)])
+def test_an_interrupted_training_continues_exactly(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(Checkpoint, "interval", 0)
+    expected = model.fit_folds(X, Y, FOLDS)
+    stopping = clone(model).set_params(trainer={"callbacks": [Interrupt(3)]})
+    with pytest.raises(KeyboardInterrupt):
+        stopping.fit_folds(X, Y, FOLDS, checkpoints=tmp_path)
+    # Starting again from the first epoch would meet this interruption.
+    stopping.set_params(trainer={"callbacks": [Interrupt(2)]})
+    first = 1 if model.patience or model.batch_size else 2
+    stopping.fit_folds(X, Y, FOLDS[:first], checkpoints=tmp_path)
+    resumed = model.fit_folds(X, Y, FOLDS, checkpoints=tmp_path)
+    for ours, undisturbed in zip(resumed, expected, strict=True):
+        assert_array_equal(ours.predict_proba(X), undisturbed.predict_proba(X))
+        assert_array_equal(ours.history_, undisturbed.history_)
+
+
+def test_two_ddp_processes_match_one():
+    ddp = {"devices": 2, "strategy": "ddp_spawn", "accelerator": "cpu"}
+    two = cnn(trainer={**ddp, "callbacks": [SameOnEveryRank()]}).fit_folds(X, Y, FOLDS[:2])
+    for ours, single in zip(two, cnn().fit_folds(X, Y, FOLDS[:2]), strict=True):
+        W = ours.network_.bimap.weight[0].detach()
+        assert_allclose(W.T @ W, np.eye(6), atol=1e-12)
+        assert_allclose(ours.predict_proba(X), single.predict_proba(X), atol=1e-8)
+        assert_allclose(ours.history_, single.history_, atol=1e-8)
+
+
+def test_training_leaves_the_process_as_it_was():
+    def state():
+        handlers = [signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)]
+        return torch.get_rng_state().tolist(), torch.get_default_dtype(), handlers
+
+    before = state()
+    cnn(batch_size=8, fast=False, max_epochs=2).fit(X, Y)
+    assert state() == before
+
+
+def test_a_users_network_never_meets_held_out_trials():
+    class Pooling(torch.nn.Sequential):
+        def __init__(self, n_chans, n_outputs, n_times):
+            layers = [torch.nn.BatchNorm1d(n_chans), torch.nn.Flatten()]
+            super().__init__(*layers, torch.nn.Linear(n_chans * n_times, n_outputs))
+
+    model = NetworkClassifier(Pooling, max_epochs=3, batch_size=None)
+    together = model.fit_folds(X, Y, FOLDS[:1])[0]
+    assert_array_equal(together.predict_proba(X), model.fit(X[:30], Y[:30]).predict_proba(X))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"trainer": {"max_epoch": 3}}, "Did you mean max_epochs"),
+        ({"trainer": {"precision": "16-true"}}, "trainer.precision"),
+        ({"trainer": {"accelerator": "abacus"}}, "Lightning refuses"),
+        ({"max_epochs": 2.5}, "max_epochs"),
+        ({"lr": "fast"}, "lr"),
+        ({"n_components": 0}, "to 0"),
+        ({"lr": 1e308, "max_epochs": 5}, "diverged"),
+    ],
+)
+def test_bad_settings_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        SPDNetClassifier(**options).fit(X, Y)

@@ -1,0 +1,33 @@
+"""Small seeded trials whose classes differ in the power of one mixed source each."""
+
+import mne
+import numpy as np
+
+from spdlearn.data import Trials
+
+SFREQ = 100.0
+
+
+def make_arrays(n_trials=30, n_chans=5, n_times=100, n_classes=2, *, contrast=3.0, seed=0):
+    random = np.random.default_rng(seed)
+    codes = np.arange(n_trials) % n_classes
+    sources = random.normal(size=(n_trials, n_chans, n_times))
+    sources[np.arange(n_trials), codes] *= contrast
+    mixing = np.eye(n_chans) + 0.3 * np.random.default_rng(1).normal(size=(n_chans, n_chans))
+    return mixing @ sources, np.array(["a", "b", "c", "d"])[codes]
+
+
+def make_trials(X, y, *, subject="1", session="1", run="1", onset=np.nan, ch_types="eeg"):
+    origin = [np.broadcast_to(np.asarray(each, str), len(y)) for each in (subject, session, run)]
+    info = mne.create_info([f"ch{i}" for i in range(X.shape[1])], SFREQ, ch_types)
+    return Trials(X, y, *origin, np.broadcast_to(onset, len(y)), info, SFREQ)
+
+
+def write_npz(path, **options):
+    X, y = make_arrays(**options)
+    np.savez(path, X=X, y=y, sfreq=SFREQ, ch_names=[f"ch{i}" for i in range(X.shape[1])])
+    return path
+
+
+def covariances(X):
+    return X @ X.swapaxes(1, 2) / (X.shape[2] - 1)
