@@ -6,7 +6,8 @@ subjects: null   # as named by sub-, ses- and run- in the paths
 sessions: null
 runs: null
 events: null     # the stimulus channel, column, marker stream or table; null finds them
-rate: ${.sfreq}  # Hz, for text that neither states a rate nor has time stamps
+rate: null       # Hz, for text; null takes what the file states or its time stamps show
+fallback_rate: ${.sfreq}  # for text that tells neither
 unit: null       # V, mV or uV, for text and XDF; null takes what the file states or suggests
 stream: null     # the EEG stream of an XDF file that has several
 encoding: null   # of text that is not UTF-8 and has no byte-order mark, such as cp1252

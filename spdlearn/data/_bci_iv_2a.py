@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,8 +89,9 @@ def _locate(path: str | Path | None, subjects: Names, sessions: Names) -> list[_
     names = as_names("subjects", subjects)
     subjects = names and [name.upper().removeprefix("A") for name in names]
     root = None if path is None else existing(path)
+    files: list[Path] = []
     if root is None:
-        dataset, files = make_dataset("BNCI2014_001"), []
+        dataset = make_dataset("BNCI2014_001")
         for subject in choose("subject", subjects, "123456789", source="BCI Competition IV 2a"):
             with downloading(f"BCI Competition IV 2a's subject {subject}"):
                 files += map(Path, dataset.data_path(int(subject)))
@@ -138,19 +140,44 @@ def _class_names(file: Path, numbers: np.ndarray, count: int) -> list[str]:
     return [_CLASSES[int(number) - 1] for number in numbers]
 
 
+class _MatRun(mne.io.BaseRaw):
+    """A run that is read on demand, since the eighteen sessions would take 2 GB at once."""
+
+    def __init__(self, file: Path, index: int) -> None:
+        run = _mat_content(file)[index]
+        info = mne.create_info(list(_CHANNELS), float(run.fs), _TYPES)
+        extras = [{"index": index}]
+        super().__init__(info, last_samps=[len(run.X) - 1], filenames=[file], raw_extras=extras)
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        run = _mat_content(Path(self.filenames[fi]))[self._raw_extras[fi]["index"]]
+        volts = 1e-6 * run.X[start:stop].T[idx].astype(np.float64)
+        data[:] = volts if mult is None else mult @ volts
+
+
+def _mat_content(file: Path) -> np.ndarray:
+    return _load_mat(file.resolve(), file.stat().st_ctime_ns)
+
+
+@lru_cache(maxsize=1)
+def _load_mat(file: Path, version: int) -> np.ndarray:
+    content = loadmat(file, struct_as_record=False, squeeze_me=True)
+    if "data" not in content:
+        raise InputError(f"{file} has neither data nor classlabel. Download it again.")
+    return np.atleast_1d(content["data"])
+
+
 def _mat_runs(file: Path) -> list[mne.io.BaseRaw]:
-    raws = []
+    raws: list[mne.io.BaseRaw] = []
     with reading(file):
-        content = loadmat(file, struct_as_record=False, squeeze_me=True)
-        if "data" not in content:
-            raise InputError(f"{file} has neither data nor classlabel. Download it again.")
-        for run in np.atleast_1d(content["data"]):
+        for index, run in enumerate(_mat_content(file)):
             if not len(starts := np.atleast_1d(run.trial)):
                 continue
             _check_width(file, run.X.shape[1])
-            info = mne.create_info(list(_CHANNELS), float(run.fs), _TYPES)
-            raw = mne.io.RawArray(run.X.T.astype(np.float64) * 1e-6, info)
-            onsets = (starts.astype(float) - 1) / info["sfreq"] + _CUE_DELAY
+            raw = _MatRun(file, index)
+            onsets = (starts.astype(float) - 1) / raw.info["sfreq"] + _CUE_DELAY
             names = _class_names(file, run.y, len(starts))
             marked = np.flatnonzero(getattr(run, "artifacts", []))
             cues = [Event(t, _CUE_LENGTH, name) for t, name in zip(onsets, names, strict=True)]

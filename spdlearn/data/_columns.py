@@ -15,14 +15,14 @@ from spdlearn.data._tables import Table
 # The first pattern that matches a column's whole name, in lower case and without its unit.
 _ROLES = {
     "rate": r"(sampl(e|ing) ?(rate|freq\w*)|s ?freq|srate|fs)( hz)?",
-    "time": r"(\w+ )?(time ?(stamps?)?|times)( .*)?|t|ts|t m?s|(milli)?sec(ond)?s?|ms|date ?time"
+    "time": r"(\w+ )?time ?stamps?( .*)?|times?( .*)?|t|ts|(milli)?sec(ond)?s?|ms|date ?time"
     r"|elapsed.*|temps|zeit|tiempo",
     "counter": r"(\w+ )?(sample|index|counter|packet|package|frame)s?( ?(index|num\w*|id|no))?"
     r"|n|idx",
     "trial": r"(trial|epoch|block)( ?(id|no|num\w*|index))?",
     "marker": r"(marker|trigger|trig|stim|stimulus|event|label|class|annotation|condition|cue)s?"
     r" ?(\d+|channel|id|code|name|type|value\w*|label)?"
-    r"|trial type|target|task|state|status|y|sti \d+",
+    r"|trial type|target|task|state|status|sti \d+",
     "eeg": r"(eeg|exg channel|ch|chan|channel|electrode|e|[a-d])( ch(annel)?)? ?\d+( .*)?",
     "misc": r"other|not used|subject.*|participant.*|session|run|id",
 }
@@ -58,6 +58,9 @@ def understand(table: Table, marker: str | None) -> list[Column]:
     filled = table.cells.notna().any().to_numpy()
     headers = {k: split_unit(name) for k, name in enumerate(table.names) if filled[k]}
     roles = {k: _role_by_name(name) for k, (name, _) in headers.items()}
+    # A y may be the labels, and a marker that varies like a signal is none.
+    roles |= {k: None for k, (name, _) in headers.items() if name.lower() == "y"}
+    roles |= {k: "misc" for k in roles if roles[k] == "marker" and _varies(table, k)}
     named = sum(role == "eeg" for role in roles.values())
     unknown = [k for k, role in roles.items() if role is None]
     for k in unknown:
@@ -120,6 +123,11 @@ def _role_by_values(table: Table, column: int) -> str:
         return "trial" if counts_trials else "marker"
     rising = np.mean(steps >= 0) > 0.9 and typical_step(values) > 0
     return "time" if rising else "eeg"
+
+
+def _varies(table: Table, column: int) -> bool:
+    cells = table.cells[column]
+    return cells.dtype.kind == "f" and cells.nunique() > MAX_CODES
 
 
 def _count_eeg(table: Table, signals: list[int]) -> int:

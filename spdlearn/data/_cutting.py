@@ -1,6 +1,7 @@
 """Cut recordings into preprocessed trials."""
 
 import math
+import warnings
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spdlearn._errors import InputError
+from spdlearn._errors import DataWarning, InputError
 from spdlearn.data._containers import Recording, Trials
 from spdlearn.data._events import (
     Event,
@@ -33,6 +34,8 @@ from spdlearn.data._precut import adapt_trials, reject_trials
 from spdlearn.data._reconcile import common_channels, common_rate
 from spdlearn.data._samples import BLOCK_VALUES, read_resampled
 from spdlearn.data._settings import Preprocessing
+
+_UNIT_STEP = 300  # recordings that differ more in size are likely in different units
 
 
 class _Window(NamedTuple):
@@ -108,6 +111,7 @@ def cut_trials(
         for trial in _extract(recording, picks, own, window, channels.mixing, sos):
             next(rows)[:] = trial
     counts = [len(own) for own in cuts]
+    _warn_of_mixed_units(np.split(X, np.cumsum(counts)[:-1]), sources)
     subject, session, run = (
         np.repeat([str(getattr(r, unit)) for r in recordings], counts) for unit in ORIGIN
     )
@@ -182,7 +186,7 @@ def _place(
 ) -> list[_Cut]:
     """Return where each cue's trial lies, and add to `dropped` those that cannot be used."""
     raw, epochs = recording.raw, recording.epochs
-    rate, parts, bad = raw.info["sfreq"], stretches(raw), bad_spans(raw)
+    rate, parts, bad = raw.info["sfreq"], stretches(raw), bad_spans(raw, {cue.name for cue in cues})
     ratio = rate_ratio(rate, window.sfreq)
     starts = [start for start, _ in parts]
     cuts: dict[tuple[int, str], _Cut] = {}
@@ -226,14 +230,15 @@ def _extract(
     ratio = rate_ratio(recording.raw.info["sfreq"], window.sfreq)
     margin = settling_samples(sos)
     reach = window.length + 2 * margin
-    longest = max(BLOCK_VALUES * min(1, ratio) // len(picks), 2 * reach)
+    longest = max(BLOCK_VALUES * min(1.0, float(ratio)) // len(picks), 2 * reach)
+    farthest = reach + longest // 32  # a short pause is cheaper to read through than to skip
     blocks: list[list[_Cut]] = []
     for cut in cuts:
         block = blocks[-1] if blocks else None
         if (
             block
             and cut.stretch == block[0].stretch
-            and cut.start - block[-1].start <= reach
+            and cut.start - block[-1].start <= farthest
             and cut.start - block[0].start <= longest
         ):
             block.append(cut)
@@ -247,6 +252,18 @@ def _extract(
         data = filter_zero_phase(data if mixing is None else mixing @ data, sos)
         for cut in block:
             yield data[:, cut.start - start :][:, : window.length]
+
+
+def _warn_of_mixed_units(runs: list[np.ndarray], sources: list[str]) -> None:
+    sizes = [np.median(X[:8].std(axis=2)) if len(X) else 0.0 for X in runs]
+    found = sorted(pair for pair in zip(sizes, sources, strict=True) if pair[0])
+    if found and (ratio := found[-1][0] / found[0][0]) > _UNIT_STEP:
+        warnings.warn(
+            f"The signal of {found[-1][1]} is {ratio:.0g} times the size of that of {found[0][1]}. "
+            "Check that their units are right.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _length(stretch: tuple[int, int], ratio: Fraction) -> int:

@@ -1,6 +1,7 @@
-"""What MNE overlooks in EDF and BDF files: records that are missing, and gaps between records."""
+"""What MNE overlooks in EDF and BDF files: missing records, gaps between records, mixed rates."""
 
 import re
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,16 +11,19 @@ import numpy as np
 from spdlearn._errors import InputError
 from spdlearn.data._clock import Clock
 from spdlearn.data._events import Event, annotate
+from spdlearn.data._limits import check_memory
 from spdlearn.data._paths import cut_off, suffix
 
 
 class _Layout(NamedTuple):
-    """Where the data lie, in bytes."""
+    """What the header says, with sizes and places in bytes."""
 
     header: int
     record: int
     n_records: int  # as the header states; -1 if the recording was not closed
     annotations: int  # of the first annotation signal within a record
+    mixed_rates: bool
+    discontinuous: bool  # EDF+D, whose records need not follow each other
 
 
 def check_records(path: Path) -> None:
@@ -30,17 +34,18 @@ def check_records(path: Path) -> None:
         raise cut_off(path, f"it holds {found} of its {max(1, layout.n_records)} data records")
 
 
-def is_discontinuous(path: Path) -> bool:
-    """Whether this is an EDF+D or BDF+D file, whose records need not follow each other."""
-    if suffix(path) not in (".edf", ".bdf"):
-        return False
-    with path.open("rb") as file:
-        return file.read(197)[193:] == b"DF+D"
+def mend(path: Path, raw: mne.io.BaseRaw) -> list[str]:
+    """Make up for how MNE reads mixed rates and EDF+D, and return notes on any gaps."""
+    layout = _layout(path)
+    if layout.mixed_rates:  # read in parts, the slower channels would be resampled in parts
+        check_memory(16 * raw.info["nchan"] * raw.n_times, path, "Export it at a single rate.")
+        raw.load_data()
+    return _mark_gaps(path, raw, layout) if layout.discontinuous else []
 
 
-def mend_discontinuous(path: Path, raw: mne.io.BaseRaw) -> list[str]:
-    """Mark the gaps, and move each event to its sample. MNE lays the records end to end."""
-    layout, sfreq = _layout(path), raw.info["sfreq"]
+def _mark_gaps(path: Path, raw: mne.io.BaseRaw, layout: _Layout) -> list[str]:
+    """Move each event to its sample, since MNE lays the records end to end."""
+    sfreq = raw.info["sfreq"]
     times = []
     with path.open("rb") as file:
         for k in range((path.stat().st_size - layout.header) // layout.record):
@@ -73,8 +78,15 @@ def _layout(path: Path) -> _Layout:
     if sum(sizes) <= 0:
         raise cut_off(path, "its header is incomplete or damaged")
     width = 3 if name == "BDF" else 2
-    notes = max(0, signals[: 16 * count].find(b"DF Annotations")) // 16
-    return _Layout(256 * (count + 1), width * sum(sizes), n_records, width * sum(sizes[:notes]))
+    is_signal = [b"DF Annotations" not in signals[16 * k :][:16] for k in range(count)]
+    return _Layout(
+        header=256 * (count + 1),
+        record=width * sum(sizes),
+        n_records=n_records,
+        annotations=width * sum(sizes[: [*is_signal, False].index(False)]),
+        mixed_rates=len(set(compress(sizes, is_signal))) > 1,
+        discontinuous=fixed[193:197] == b"DF+D",
+    )
 
 
 def _integer(field: bytes) -> int:

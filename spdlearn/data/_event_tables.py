@@ -93,7 +93,7 @@ def _with_names(table: Table) -> Table:
     """Name the columns of a table that has no header, where their number leaves no doubt."""
     if any(table.names):
         return table
-    filled = np.flatnonzero(table.cells.notna().any())
+    filled = np.flatnonzero(table.cells.notna().any()).tolist()
     if len(filled) not in (2, 3) or not all(map(table.is_numeric, filled[:-1])):
         raise InputError(f"{table.path} has no header. Add one, such as onset,duration,trial_type.")
     usual = ("onset", "duration", "label") if len(filled) == 3 else ("onset", "label")

@@ -48,10 +48,11 @@ def is_cue(name: str) -> bool:
     return bool(name) and not (_BREAK.match(name) or _BAD.match(name))
 
 
-def bad_spans(raw: mne.io.BaseRaw) -> np.ndarray:
+def bad_spans(raw: mne.io.BaseRaw, classes: Collection[str] = ()) -> np.ndarray:
     """Return the start and the end in seconds of each span that is marked bad, (spans, 2)."""
     bad = [e for e in annotated(raw) if _BAD.match(e.name) and not _BREAK.match(e.name)]
-    return np.array([(e.onset, e.onset + e.duration) for e in bad]).reshape(-1, 2)
+    spans = [(e.onset, e.onset + e.duration) for e in bad if e.name not in classes]
+    return np.array(spans).reshape(-1, 2)
 
 
 def stretches(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
@@ -74,7 +75,8 @@ def class_events(
 
     Unless `labelled`, classes may be absent, and cues of unknown class come too, named "".
     """
-    cues = [[e for e in annotated(r.raw) if is_cue(e.name)] for r in recordings]
+    asked = set(classes or ())
+    cues = [[e for e in annotated(r.raw) if is_cue(e.name) or e.name in asked] for r in recordings]
     present = [{event.name for event in events} for events in cues]
     source = name_all(recording.source for recording in recordings)
     if labelled and not any(present):

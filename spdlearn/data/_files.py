@@ -46,6 +46,7 @@ def read_files(
     runs: Names = None,
     events: str | Path | None = None,
     rate: float | None = None,
+    fallback_rate: float | None = None,
     unit: str | None = None,
     stream: str | None = None,
     encoding: str | None = None,
@@ -58,7 +59,8 @@ def read_files(
     Args:
         events: the stimulus channel, column, marker stream or table that holds the events.
             None takes a table beside the file, or else all that the file has.
-        rate: the sampling rate in Hz of text that neither states one nor has time stamps.
+        rate: the sampling rate in Hz, for text; None takes what it states or its stamps show.
+        fallback_rate: the rate of text that tells neither.
         unit: "V", "mV" or "uV", for text and XDF; None takes what the file states or suggests.
         stream: the name of the EEG stream, where an XDF file has several.
         encoding: that of text which is neither UTF-8 nor marked, such as "cp1252".
@@ -75,7 +77,15 @@ def read_files(
         )
     if unit is not None:
         check_choice("data.unit", unit, ("V", "mV", "uV"))
-    rate = positive("rate", rate)
+    rates = positive("rate", rate), positive("fallback_rate", fallback_rate)
+    kinds = {suffix(files[i]) for i in kept}
+    for key, value, formats in (
+        ("rate", rate, TEXT_SUFFIXES),
+        ("unit", unit, (*TEXT_SUFFIXES, ".xdf")),
+        ("stream", stream, (".xdf",)),
+    ):
+        if value is not None and kinds.isdisjoint(formats):
+            raise InputError(f"data.{key} is for {listed(formats)}, and not for {path}. Omit it.")
     skipped = listed((file.name for file in passed_over), 3)
     notes = [f"Passed over the text files {skipped}."] if skipped else []
 
@@ -83,15 +93,15 @@ def read_files(
     for file, (subject, session, run) in ((files[i], origins[i]) for i in kept):
         clock, kind = None, suffix(file)
         if kind in TEXT_SUFFIXES:
-            recording, clock = read_text(
-                file, rate=rate, unit=unit, marker=marker, encoding=encoding
-            )
+            recording, clock = read_text(file, *rates, unit=unit, marker=marker, encoding=encoding)
         elif kind == ".xdf":
             name = None if stream is None else as_text(stream)
             recording, clock = read_xdf(file, stream=name, marker=marker, unit=unit)
         else:
-            recording = _read_with_mne(file, marker, unit)
+            recording = _read_with_mne(file, marker)
         own_table = table or (find_events_table(file) if marker is None else None)
+        if recording.epochs is not None and events is not None:
+            raise InputError(f"{file} holds epochs, which have their own labels. Omit data.events.")
         if own_table is not None and recording.epochs is None:
             recording = with_table_events(recording, own_table, clock, encoding)
         origin: dict[str, Any] = {"subject": subject, "session": session, "run": run}
@@ -127,13 +137,11 @@ def as_recordings(data: Any) -> list[Recording]:
     return recordings
 
 
-def _read_with_mne(file: Path, channel: str | None, unit: str | None) -> Recording:
+def _read_with_mne(file: Path, channel: str | None) -> Recording:
     if advice := _ADVICE.get(suffix(file)):
         raise InputError(f"{file} {advice}.")
     if suffix(file) == ".eeg" and not file.with_suffix(".21E").exists():  # Nihon Kohden's has one
         raise InputError(f"{file} {_ADVICE['.vmrk']}.")
-    if unit is not None:
-        raise InputError(f"data.unit is for text and XDF, and {file} states its own. Leave it out.")
     recording = open_recording(file)
     return recording if recording.epochs else with_stimulus_events(recording, channel)
 
@@ -158,15 +166,18 @@ def _without_continuations(files: list[Path]) -> list[Path]:
 
 
 def _origins(files: list[Path]) -> list[tuple[str, str, str]]:
-    """Return each file's subject, session and run. Runs without distinct names are numbered."""
-    sessions: dict[tuple[str, str], dict[Path, str | None]] = defaultdict(dict)
+    """Return each file's subject, session and run. Runs without a name are numbered."""
+    sessions: dict[tuple[str, str], dict[Path, str]] = defaultdict(dict)
     for file in files:
         entities = re.findall(r"(?<![^\W_])(sub|ses|run)-([^\W_]+)", str(file.absolute()))
         named = dict(entities)
-        sessions[named.get("sub", "1"), named.get("ses", "1")][file] = named.get("run")
-    origins = {}
+        sessions[named.get("sub", "1"), named.get("ses", "1")][file] = named.get("run", "")
+    origins: dict[Path, tuple[str, str, str]] = {}
     for owner, runs in sessions.items():
-        distinct = len(set(runs.values()) - {None}) == len(runs)
-        for number, (file, run) in enumerate(runs.items(), start=1):
-            origins[file] = (*owner, str(run if distinct else number))
+        names = list(runs.values())
+        if any(names) and len(set(names) - {""}) < len(runs):
+            names = [file.name for file in runs]  # a number could be taken for one of theirs
+        if len(set(names) - {""}) < len(runs):
+            names = [str(number + 1) for number in range(len(runs))]
+        origins |= {file: (*owner, name) for file, name in zip(runs, names, strict=True)}
     return [origins[file] for file in files]

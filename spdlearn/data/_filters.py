@@ -55,7 +55,9 @@ def settling_samples(sos: np.ndarray | None) -> int:
     """Return how far a sample's influence reaches, from the filter's slowest pole."""
     if sos is None:
         return 0
-    radius = max(np.abs(np.roots(section[3:])).max() for section in sos)
+    a1, a2 = sos[:, 4], sos[:, 5]  # a section's poles solve z² + a1 z + a2 = 0
+    root = np.emath.sqrt(a1**2 - 4 * a2)
+    radius = np.abs([root - a1, root + a1]).max() / 2
     return math.ceil(math.log(_SETTLED) / math.log(min(radius, 1 - 1e-12)))
 
 

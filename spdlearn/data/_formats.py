@@ -12,7 +12,7 @@ import numpy as np
 
 from spdlearn._errors import InputError
 from spdlearn.data._containers import EpochLayout, Recording
-from spdlearn.data._edf import check_records, is_discontinuous, mend_discontinuous
+from spdlearn.data._edf import check_records, mend
 from spdlearn.data._events import JOIN, Event, annotate, annotated
 from spdlearn.data._limits import check_channels, check_memory
 from spdlearn.data._names import as_text, shortened
@@ -42,7 +42,7 @@ def reading(path: object) -> Iterator[list[warnings.WarningMessage]]:
 def open_recording(path: Path) -> Recording:
     """Open a continuous recording without loading its samples, or load a file of epochs."""
     kind = suffix(path)
-    if path.is_file():
+    if not path.is_dir():
         check_content(path)
     if kind == ".vhdr":
         _check_brainvision(path)
@@ -55,7 +55,7 @@ def open_recording(path: Path) -> Recording:
             recording = from_epochs(data, str(path))
             return replace(recording, codes={}) if kind == ".set" else recording  # EEGLAB has none
         data.get_data(start=data.n_times - 1)
-        notes = mend_discontinuous(path, data) if is_discontinuous(path) else []
+        notes = mend(path, data) if kind in (".edf", ".bdf") else []
     remarks = " ".join(str(warning.message) for warning in caught)
     beyond = re.search(r"Omitted (\d+) annotation", remarks)
     if "Invalid tag" in remarks:

@@ -11,6 +11,7 @@ import mne
 
 from spdlearn._errors import InputError, import_extra, suggest
 from spdlearn.data._containers import Recording
+from spdlearn.data._limits import check_memory
 from spdlearn.data._names import Names, choose, select, shortened
 from spdlearn.data._paths import existing
 
@@ -37,8 +38,9 @@ def read_moabb(
     title = type(source).__name__
     known = {str(subject): subject for subject in source.subject_list}
     codes = {str(code): name for name, code in source.event_id.items()}
-    recordings = []
-    for subject in choose("subject", subjects, known, source=title):
+    recordings: list[Recording] = []
+    chosen = choose("subject", subjects, known, source=title)
+    for subject in chosen:
         with downloading(f"{title}'s subject {subject}", path):
             data = source.get_data([known[subject]])[known[subject]]
         origins = [(subject, session, run) for session in data for run in data[session]]
@@ -47,6 +49,10 @@ def read_moabb(
             name = f"{title} (subject {subject}, session {session}, run {run})"
             raw, optional = data[session][run], frozenset({"bnci_artifact"})
             recordings.append(Recording(raw, subject, session, run, name, codes, optional))
+        if subject == chosen[0]:
+            size = sum(8 * r.raw.info["nchan"] * r.raw.n_times for r in recordings if r.raw.preload)
+            what = f"{len(chosen)} subjects of {title}"
+            check_memory(size * (len(chosen) - 1), what, "Take fewer data.subjects, or sweep them.")
     return recordings
 
 

@@ -67,10 +67,10 @@ def find_events_table(path: Path) -> Path | None:
     """Return the table of events beside a recording, such as rec_events.tsv beside rec_eeg.edf."""
     stem = path.name[: -len(suffix(path))]
     stems = "|".join(map(re.escape, {stem, re.sub(r"[-_](raw|i?eeg|meg)$", "", stem)}))
-    siblings = sorted(path.parent.iterdir())
+    siblings = _glob(path.parent, "*")
     for prefix in (f"({stems})[-_. ]", ""):
         pattern = re.compile(rf"{prefix}(events?|markers)\.(csv|tsv|txt)", re.IGNORECASE)
-        tables = [file for file in siblings if pattern.fullmatch(file.name)]
+        tables = [path.with_name(name) for name in sorted(filter(pattern.fullmatch, siblings))]
         if len(tables) > 1:
             raise InputError(
                 f"{path} has two tables of events: {tables[0].name} and {tables[1].name}."
@@ -84,11 +84,8 @@ def find_events_table(path: Path) -> Path | None:
 def companions(path: Path) -> list[Path]:
     """Return a recording's files, and those beside it that could be part of it."""
     stem = re.sub(r"([-_]split-\d+)?([-_](raw|i?eeg|meg))?$", "", path.name[: -len(suffix(path))])
-    files = [
-        file
-        for file in path.parent.iterdir()
-        if (file.name.startswith(stem) and file.is_file()) or suffix(file) == ".fdt"
-    ]
+    near = (n for n in _glob(path.parent, "*") if n.startswith(stem) or n.endswith(".fdt"))
+    files = [file for file in map(path.with_name, near) if file.is_file()]
     parts = brainvision_parts(path) if suffix(path) == ".vhdr" else []
     return [path, *files, *parts, *path.rglob("*"), *filter(None, [find_events_table(path)])]
 

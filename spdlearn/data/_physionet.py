@@ -127,7 +127,7 @@ def _numbers(unit: str, wanted: Names, last: int) -> list[int] | None:
 
 
 def _download(subjects: list[int], runs: list[int]) -> dict[tuple[int, int], Path]:
-    files = {}
+    files: dict[tuple[int, int], Path] = {}
     for subject in subjects:
         with downloading(f"PhysioNet's subject {subject}"):
             paths = mne.datasets.eegbci.load_data(subject, runs, update_path=False)

@@ -1,13 +1,12 @@
 """Bring recordings to the same channels, in the same order, at the same rate."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
+from spdlearn._errors import InputError
 from spdlearn.data._channels import (
     BRAIN_TYPES,
     add_positions,
@@ -66,10 +65,10 @@ def common_channels(
             is_type = kinds & set(types) and name not in first["ch_names"]
             kept += _shared(infos, sources, kinds, notes) if is_type else [name]
 
-    listed_reference = () if settings.reference in (None, "average") else settings.reference or ()
+    named = settings.reference if isinstance(settings.reference, tuple) else ()
     spelled = standard_names(first["ch_names"])
     own = list(dict.fromkeys(match_channels(kept, first["ch_names"], source=sources[0])))
-    reference = match_channels(listed_reference, first["ch_names"], source=sources[0])
+    reference = match_channels(named, first["ch_names"], source=sources[0])
     read = list(dict.fromkeys(own + reference))
     names = [spelled[i] for i in read]
     picks = [read] + [
@@ -86,11 +85,10 @@ def common_channels(
     if settings.reference is not None:
         against = [read.index(i) for i in reference] or "average"
         mixing = reference_matrix([types[i] for i in read], against)[: len(own)]
-    _warn_of_mixed_units({types[i] for i in own}, sources[0])
     return Channels(_describe(first, own, sfreq, notes), picks, mixing, notes)
 
 
-def _of_types(info: mne.Info, kinds: Sequence[str] | set[str], *, bad: bool) -> list[str]:
+def _of_types(info: mne.Info, kinds: Collection[str], *, bad: bool) -> list[str]:
     """Return the standard names of the channels of these types, with or without the bad ones."""
     names = info["ch_names"]
     channels = zip(names, standard_names(names), channel_types(info), strict=True)
@@ -102,7 +100,7 @@ def _of_types(info: mne.Info, kinds: Sequence[str] | set[str], *, bad: bool) -> 
 def _shared(
     infos: Sequence[mne.Info],
     sources: Sequence[str],
-    kinds: Sequence[str] | set[str],
+    kinds: Collection[str],
     notes: list[str],
 ) -> list[str]:
     """Return the channels of these types that are present and good in every recording."""
@@ -147,16 +145,6 @@ def _describe(source: mne.Info, picks: list[int], sfreq: float, notes: list[str]
         info["sfreq"], info["lowpass"] = sfreq, min(info["lowpass"], sfreq / 2)
     add_positions(info)
     return info
-
-
-def _warn_of_mixed_units(types: set[str], source: str) -> None:
-    if types & {"mag", "grad"} and len(kinds := sorted(types & set(BRAIN_TYPES))) > 1:
-        warnings.warn(
-            f"{source} mixes {' and '.join(kinds)} channels, whose units differ so much that one "
-            f"type will drown the rest. Choose one, as in data.channels={kinds[0]}.",
-            DataWarning,
-            stacklevel=2,
-        )
 
 
 def _order(picks: list[int]) -> list[int]:

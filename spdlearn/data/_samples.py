@@ -11,7 +11,7 @@ from spdlearn.data._containers import Recording
 from spdlearn.data._filters import SINC_LOBES, resample
 from spdlearn.data._names import shortened
 
-BLOCK_VALUES = 2**21  # 16 MB of float64
+BLOCK_VALUES = 2**20  # 8 MB of float64
 
 
 def read_samples(recording: Recording, picks: list[int], start: int, stop: int) -> np.ndarray:
@@ -40,7 +40,7 @@ def read_resampled(
     With `finite`, a NaN or an infinite sample is refused.
     """
     up, down = ratio.as_integer_ratio()
-    reach = 0 if ratio == 1 else math.ceil(SINC_LOBES * max(1, ratio))
+    reach = 0 if ratio == 1 else math.ceil(SINC_LOBES * max(1.0, float(ratio)))
     periods = max(0, span[0] - reach) // up  # the two grids meet once in each period
     start = stretch[0] + periods * down
     stop = min(stretch[1], stretch[0] + math.ceil((span[1] + reach) / ratio))

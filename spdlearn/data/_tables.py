@@ -104,7 +104,10 @@ def read_table(path: Path, encoding: str | None = None) -> Table:
     marks = {
         m for row in rows.values() for c in row if _NUMBER.fullmatch(c) for m in ".," if m in c
     }
-    body = _COMMENT.sub("", text.split("\n", start)[-1]).encode(errors="replace")
+    text = text.split("\n", start)[-1]
+    if any(mark in text for mark in "#%/`"):  # far quicker than the search itself
+        text = _COMMENT.sub("", text)
+    body = text.encode(errors="replace")
     del text
     cells = _parse_body(path, body, start, separator, "," if marks == {","} else ".", width)
     if names and len(extra := cells.iloc[:, len(names) :].dropna(how="all")):
@@ -123,8 +126,8 @@ def _decode(path: Path, encoding: str | None) -> str:
         encoding = "utf-8"
     elif encoding is None and 0 in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    elif encoding is None:
-        content = re.sub(rb"(?<!\xc2)\xb5(?=V)", b"u", content)  # µV, in any Western code page
+    elif encoding is None and not content.isascii():
+        content = re.sub(rb"\xb5V(?<!\xc2\xb5V)", b"uV", content)  # µV, in any Western code page
     try:
         text = content.decode(str(encoding or "utf-8"), errors="replace")
     except (LookupError, UnicodeError):
@@ -134,7 +137,7 @@ def _decode(path: Path, encoding: str | None) -> str:
             f"{path} is not a text file. Give it its own extension, or save it as CSV."
         )
     for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\0", ""), ("\ufeff", ""), ("\xa0", " ")):
-        text = text.replace(old, new)
+        text = text.replace(old, new) if old[0] in text else text
     return text
 
 

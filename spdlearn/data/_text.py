@@ -30,8 +30,9 @@ _STATED_RATE = re.compile(
 
 def read_text(
     path: Path,
+    rate: float | None,
+    fallback_rate: float | None,
     *,
-    rate: float | None = None,
     unit: str | None = None,
     marker: str | None = None,
     encoding: str | None = None,
@@ -58,7 +59,7 @@ def read_text(
         raise InputError(f"{path} has only {len(samples.cells)} samples. Export it again.")
 
     notes: list[str] = []
-    clock, sfreq = _timing(samples, columns, rate, notes)
+    clock, sfreq = _timing(samples, columns, rate, fallback_rate, notes)
     data = np.empty((len(channels), len(samples.cells)))
     for row, column in zip(data, channels, strict=True):
         row[:] = samples.numbers(column.index)
@@ -75,6 +76,7 @@ def read_text(
         restarts = np.union1d(restarts, np.flatnonzero(trial[1:] != trial[:-1]) + 1)
     found_events = {c.name: _events(table, c, sampled, sfreq, restarts) for c in markers}
     marked = [name for name, events in found_events.items() if events]
+    marked.sort(key=lambda name: len(found_events[name]) == 1)  # such a column never changes
     if len(marked) > 1 or (marked and not any(table.names)):
         notes.append(
             f"Took the events from {marked[0]}. data.events chooses among {listed(marked)}."
@@ -129,11 +131,15 @@ def _events(
 
 
 def _timing(
-    table: Table, columns: list[Column], fallback: float | None, notes: list[str]
+    table: Table,
+    columns: list[Column],
+    given: float | None,
+    fallback: float | None,
+    notes: list[str],
 ) -> tuple[Clock, float]:
-    """Return the clock and the rate: as stated, or else as the stamps show, or else as given."""
+    """Return the clock and the rate: as given, as stated, as the stamps show, or the fallback."""
     path, n_times = table.path, len(table.cells)
-    stated = _stated_rate(table, columns)
+    stated = given or _stated_rate(table, columns)
     counters = [c for c in _having(columns, "counter") if table.is_numeric(c.index)]
     skips = counter_gaps(table.numbers(counters[0].index)) if counters else None
     times = sorted(_having(columns, "time"), key=lambda c: not table.is_numeric(c.index))
@@ -147,7 +153,7 @@ def _timing(
             notes.append(f"The time stamps give a rate of {measured:g} Hz.")
         elif abs(measured / stated - 1) > 0.03:
             warnings.warn(
-                f"{path} states {stated:g} Hz, which is used, but its time stamps show "
+                f"{path} is read at the stated {stated:g} Hz, but its time stamps show "
                 f"{measured:g} Hz. Correct the one that is wrong.",
                 DataWarning,
                 stacklevel=2,

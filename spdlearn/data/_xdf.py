@@ -14,7 +14,7 @@ from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotate
 from spdlearn.data._formats import reading
 from spdlearn.data._limits import check_channels, check_memory
-from spdlearn.data._markers import with_stimulus_events
+from spdlearn.data._markers import IDLE, with_stimulus_events
 from spdlearn.data._names import as_text, listed
 from spdlearn.data._paths import check_content, cut_off
 from spdlearn.data._units import to_volts
@@ -38,7 +38,7 @@ def read_xdf(
         streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     streams = [s for s in streams if len(s["time_stamps"])]
     signal = _signal_stream(path, streams, stream)
-    sfreq, stamps = float(_field(signal["info"], "nominal_srate")), signal["time_stamps"]
+    sfreq, stamps = _rate(signal), signal["time_stamps"]
     if not typical_step(stamps):
         raise InputError(f"In {path}, the time stamps of {_title(signal)} do not rise.")
     clock = fit_clock(stamps)
@@ -59,11 +59,12 @@ def read_xdf(
         markers = _named(path, markers, marker, "events")
     events = clock.joins(sfreq)
     for own in markers:
-        samples = clock.locate(own["time_stamps"])
+        times, labels = _markers(own)
+        samples = clock.locate(times)
         events += [
             Event(sample / sfreq, 0.0, name)
-            for sample, values in zip(samples.tolist(), own["time_series"], strict=True)
-            if not np.isnan(sample) and (name := as_text(values[0]))
+            for sample, name in zip(samples.tolist(), labels, strict=True)
+            if name and not np.isnan(sample)
         ]
         if lost := np.isnan(samples).sum():
             notes.append(f"Left out {lost} markers of {path} that lie outside its EEG stream.")
@@ -112,8 +113,22 @@ def _named(path: Path, streams: list[_Stream], name: str, key: str) -> list[_Str
 
 
 def _is_markers(stream: _Stream) -> bool:
-    info = stream["info"]
-    return _field(info, "channel_format") == "string" or not float(_field(info, "nominal_srate"))
+    said = _TYPES.get(_field(stream["info"], "type").lower()) == "stim"
+    return said or isinstance(stream["time_series"], list) or not _rate(stream)
+
+
+def _markers(stream: _Stream) -> tuple[np.ndarray, list[str]]:
+    """Return a marker stream's times and labels. One with a rate holds a value between events."""
+    labels = np.array([as_text(values[0]) for values in stream["time_series"]], dtype=object)
+    new = np.ones(len(labels), dtype=bool)
+    if _rate(stream):
+        new[1:] = labels[1:] != labels[:-1]
+        new &= labels != IDLE
+    return stream["time_stamps"][new], labels[new].tolist()
+
+
+def _rate(stream: _Stream) -> float:
+    return float(_field(stream["info"], "nominal_srate"))
 
 
 def _channels(stream: _Stream, count: int) -> list[tuple[str, str, str]]:

@@ -57,8 +57,8 @@ def run(cfg: DictConfig) -> None:
         verdict = f"This gives {tally(trials.y.tolist())}, {_shape(trials)}. To decode them:"
     except InputError as error:
         verdict = f"These data cannot be decoded yet. {error}\nThen run:"
-    for note in dict.fromkeys(notes):
-        say(f"Note: {note}")
+    if notes:
+        say("".join(f"\nNote: {note}" for note in dict.fromkeys(notes)))
     say(f"\n{verdict}\n  {_command(cfg, changes)}")
 
 
@@ -88,7 +88,7 @@ def _show_recordings(recordings: list[Recording]) -> None:
         layouts.setdefault(_channel_lines(recording.raw.info), []).append(numbers[recording.source])
     for lines, owners in layouts.items():
         which = f" of file {listed(dict.fromkeys(owners))}" if len(layouts) > 1 else ""
-        say("\n  ".join([f"Channels{which}:", *lines]))
+        say("\n  ".join([f"\nChannels{which}:", *lines]))
     faults = [f"File {numbers[r.source]}, run {r.run}: {f}" for r in recordings for f in _faults(r)]
     say("\n".join(faults) or "No channel is flat or saturated.")
 
@@ -106,7 +106,7 @@ def _show_trials(trials: Trials) -> None:
     rows = [(*origin, count) for origin, count in origins.items()]
     show_table(pd.DataFrame(rows, columns=["subject", "session", "run", "trials"]), title="Trials")
     rate = "an unknown rate" if trials.sfreq is None else f"{trials.sfreq:g} Hz"
-    say(f"They are already cut, {_shape(trials)}, at {rate}.")
+    say(f"\nThey are already cut, {_shape(trials)}, at {rate}.")
     say("\n  ".join(["Channels:", *_channel_lines(trials.info)]))
     if trials.is_covariance:
         faults = {
@@ -142,8 +142,12 @@ def _channel_lines(original: mne.Info) -> tuple[str, ...]:
         groups.setdefault(kind, []).append(name)
     brain = [i for i, kind in enumerate(types) if kind in BRAIN_TYPES]
     unplaced = [names[i] for i in brain if not np.nan_to_num(info["chs"][i]["loc"][:3]).any()]
-    groups |= {"marked bad": standard_names(info["bads"]), "without a position": unplaced}
-    return tuple(f"{len(own)} {kind}: {listed(own, 64)}" for kind, own in groups.items() if own)
+    groups |= {"marked bad": standard_names(info["bads"])}
+    lines = [f"{len(own)} {kind}: {listed(own, 64)}" for kind, own in groups.items() if own]
+    return (
+        *lines,
+        *[f"{len(unplaced)} without a position: {listed(unplaced, 5)}"] * bool(unplaced),
+    )
 
 
 def _faults(recording: Recording) -> list[str]:
@@ -176,7 +180,7 @@ def _suggestions(recordings: list[Recording], settings: Preprocessing) -> dict[s
     )
     sessions = len({(recording.subject, recording.session) for recording in recordings})
     frequent = [name for name, count in counts.items() if count >= _FOLDS * sessions]
-    if settings.classes is None and len(frequent) > 1:
+    if settings.classes is None and 1 < len(frequent) < len(counts):
         changes["classes"] = sorted(frequent, key=natural)
     default = Preprocessing()
     nyquist = min(recording.raw.info["sfreq"] for recording in recordings) / 2

@@ -140,11 +140,22 @@ def test_only_good_brain_channels_are_kept_unless_asked_for():
     assert cut(raw, channels=["c3", "eog", "t7"]).ch_names == ["C3", "HEOG", "eye", "T7"]
 
 
-def test_mixed_units_are_a_warning():
+def test_channels_can_be_chosen_by_type():
     raw = make_raw(["MEG1", "MEG2", "C3"], types=["mag", "grad", "eeg"])
-    with pytest.warns(DataWarning, match="mixes eeg and grad and mag"):
-        cut(raw)
     assert cut(raw, channels="grad").ch_names == ["MEG2"]
+    assert cut(raw, channels=["C3", "meg"]).ch_names == ["C3", "MEG1", "MEG2"]
+
+
+def test_runs_in_different_units_are_a_warning():
+    raw = make_raw()
+    with pytest.warns(DataWarning, match="run2 is 1e\\+06 times the size of that of run1"):
+        cut(raw, with_data(raw, 1e6 * raw.get_data()))
+
+
+def test_an_event_named_bad_is_a_class_if_it_is_asked_for():
+    raw = make_raw(events=[(1, 3, "good"), (5, 3, "bad")])
+    assert cut(raw, classes=["good", "bad"]).y.tolist() == ["good", "bad"]
+    assert cut(raw).y.tolist() == ["good"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from edfio import Bdf, BdfSignal
+from edfio import Bdf, BdfSignal, Edf, EdfAnnotation, EdfSignal
 
 from spdlearn.data import (
     Preprocessing,
@@ -99,6 +99,28 @@ def test_paths_name_the_subject_the_session_and_the_run(tmp_path):
     assert origins(read_files(tmp_path, sessions="b")) == [("02", "b", "1")]
     assert "Choose data.subjects from 01, 02" in refusal(read_files, tmp_path, subjects=[3])
     assert "runs for subject 02" in refusal(read_files, tmp_path, subjects=[1, 2], runs=2)
+
+
+def test_runs_that_share_a_number_are_named_by_their_files(tmp_path):
+    names = ["task-a_run-1_raw.fif", "task-b_run-1_raw.fif"]
+    assert [r.run for r in read_files([export(make_raw(), tmp_path / n) for n in names])] == names
+
+
+def test_an_option_for_another_format_is_refused(tmp_path):
+    path = export(make_raw(), tmp_path / "a.edf")
+    for key, value in {"rate": 250, "unit": "uV", "stream": "eeg"}.items():
+        assert f"data.{key} is for" in refusal(read_files, path, **{key: value})
+
+
+def test_channels_at_a_lower_rate_are_resampled_whole(tmp_path):
+    rng = np.random.default_rng(0)
+    rates = {"C3": 100, "C4": 100, "ECG": 200}
+    signals = [EdfSignal(rng.random(200 * rate), rate, label=name) for name, rate in rates.items()]
+    Edf(signals, annotations=[EdfAnnotation(100, None, "a")]).write(path := tmp_path / "a.edf")
+    whole = mne.io.read_raw_edf(path, preload=True, verbose="error").get_data()
+    np.testing.assert_allclose(
+        trials_in(path, Preprocessing(band=None)).X[0], whole[:2, 20100:20500]
+    )
 
 
 def test_a_folder_gives_its_recordings_and_nothing_else(tmp_path):

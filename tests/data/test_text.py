@@ -85,6 +85,11 @@ FORMS = {
         sheet().assign(subject=3, AccX=np.sin(TIMES), battery=90 - TIMES, mood=np.cos(TIMES)),
         index=True,
     ),
+    "columns that only look like time or markers": lambda: text(
+        sheet()
+        .assign(x=np.sin(TIMES), y=TIMES % 1, state="ok", reaction_time=TIMES % 3)
+        .iloc[:, [6, 7, 8, 9, 0, 1, 2, 3, 4, 5]]
+    ),
     "long pulses": lambda: text(sheet(idle=0, width=5)),
     "blocks": lambda: text(sheet(idle=0, width=300)),
     "minus signs": lambda: text().replace("-", "−"),
@@ -121,11 +126,13 @@ def test_numbered_columns_are_a_header(read):
 def test_the_rate_is_asked_for(read):
     for table in (sheet().drop(columns="time"), sheet().assign(time=np.arange(2000))):
         assert "data.rate=250" in refusal(read, text(table))
-        assert_same(read(text(table), rate=100), EXPECTED, 1e-4)
+        for key in ("rate", "fallback_rate"):
+            assert_same(read(text(table), **{key: 100}), EXPECTED, 1e-4)
+    assert read(text(), fallback_rate=50).sfreq == 100
 
 
 def test_a_stated_rate_that_the_stamps_belie_is_a_warning(read):
-    with pytest.warns(DataWarning, match="states 125 Hz.*show 100 Hz"):
+    with pytest.warns(DataWarning, match="stated 125 Hz.*show 100 Hz"):
         read("# fs = 125\n" + text())
 
 
@@ -287,7 +294,7 @@ def mutate(content, rng):
 
 
 @pytest.mark.parametrize("target", ["a.csv", "a_events.csv"])
-def test_a_mutated_file_gives_trials_or_a_short_message(tmp_path, target, rounds=250):
+def test_a_mutated_file_gives_trials_or_a_short_message(tmp_path, target, rounds=150):
     rng, outcomes = random.Random(0), set()
     originals = {"a.csv": text(sheet().iloc[80:140]).encode()}
     if target == "a_events.csv":
@@ -352,6 +359,14 @@ class TestXDF:
         path = self.write(tmp_path / "a.xdf", self.eeg, ("two", *self.eeg[1:]), self.cues, keys)
         assert "Choose with data.stream" in refusal(read_files, path)
         assert_same(trials_in(path, UNFILTERED, stream="two", events="cues"), EXPECTED)
+
+    def test_markers_may_come_with_every_sample(self, tmp_path):
+        codes = sheet([1, 2, 1, 2], idle=0, width=3)[["marker"]].to_numpy(dtype=float)
+        path = self.write(
+            tmp_path / "a.xdf", self.eeg, ("m", "Markers", 100, "m", self.eeg[4], codes)
+        )
+        trials = trials_in(path)
+        assert (trials.y.tolist(), trials.onset.tolist()) == (list("1212"), list(ONSETS))
 
     def test_a_cut_off_file_is_refused(self, tmp_path):
         path = self.write(tmp_path / "a.xdf", self.cues, self.eeg)

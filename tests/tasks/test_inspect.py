@@ -1,0 +1,85 @@
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.data.recordings import export, make_raw
+
+SAMPLES = {
+    "formats/bdf/multiple_annotation_chans.bdf": "12 eeg: A1, A2, C3",
+    "formats/bdf/test_bdf_stim_channel.bdf": "1 stim: Status",
+    "formats/brainvision": "Stimulus/S255",
+    "formats/ctf": "151 mag",
+    "formats/edf": "27 eeg: Fp1",
+    "formats/eeglab/test_epochs_onefile.set": "holds epochs from -0.06 to 0.1 s",
+    "formats/eeglab/test_raw.set": "152 trials (rt: 73, square: 79)",
+    "formats/gdf": "has no events",
+    "formats/muse": "256 Hz",
+    "formats/xdf": "4 eeg: TP9, AF7, AF8, TP10",
+    "formats/bids/tiny_bids": "1 marked bad: PO10",
+    "eegmmidb/S003": "64 eeg: FC5",
+    "covariances/bci_iv_2a_A09.npz": "as covariances of 22 channels",
+    "covariances/cho2017.npz": "600 trials",
+}
+
+
+@pytest.fixture
+def inspect(command, capsys, tmp_path, monkeypatch):
+    """Return what the task prints, after checking that it wrote nothing."""
+    (tmp_path / "cwd").mkdir()
+    monkeypatch.chdir(tmp_path / "cwd")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cwd"))
+
+    def run(*arguments):
+        command("task=inspect", *arguments)
+        assert not list((tmp_path / "cwd").iterdir())
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_every_real_sample_opens(inspect, real_data, sample):
+    reader = "arrays" if sample.endswith(".npz") else "bids" if "bids" in sample else "files"
+    assert SAMPLES[sample] in inspect(f"data={reader}", f"data.path={real_data / sample}")
+
+
+def test_faulty_channels_are_named(inspect, tmp_path):
+    raw = make_raw()
+    raw[0, :] = 1e-3
+    raw[1, :] = np.clip(raw[1][0], -1, 1e-5)
+    raw[2, 1990] = np.nan
+    printed = inspect("data=files", f"data.path={export(raw, tmp_path / 'a_raw.fif')}")
+    for line in ("flat: C3\n", "saturated: Cz\n", "NaN in places: C4\n"):
+        assert line in printed
+
+
+def test_the_command_that_it_prints_decodes_the_data(inspect, command, tmp_path):
+    classes = ["it's [left]", "01"]
+    events = [(0, 0, "start"), *((1 + 3 * k, 0, classes[k % 2]) for k in range(10))]
+    folder = tmp_path / "l'essai, n° [1] $HOME"
+    export(make_raw(sfreq=50.0, seconds=40, events=events), folder / "a_raw.fif")
+    printed = inspect("data=files", f"data.path={folder}", "data.channels=[C3,C4]")
+    assert "This gives 10 trials" in printed
+    _, *arguments = shlex.split(printed.splitlines()[-1])
+    command(*arguments, "model=mdm", "report=false", "interpret=false", f"out={tmp_path / 'out'}")
+    predictions = pd.read_csv(tmp_path / "out" / "predictions.csv", dtype=str)
+    assert sorted(predictions["label"]) == sorted(classes * 5)
+
+
+def test_data_that_cannot_be_decoded_are_still_described(inspect, tmp_path):
+    path = export(make_raw(), tmp_path / "a.edf")
+    printed = inspect("data=files", f"data.path={path}", "data.classes=[up]")
+    assert "4 eeg: C3, Cz, C4, Pz" in printed
+    assert "cannot be decoded yet" in printed
+    assert "has no class up" in printed
+    with pytest.raises(SystemExit, match=r"b\.edf does not exist"):
+        inspect("data=files", f"data.path={tmp_path / 'b.edf'}")
+
+
+def test_the_eeglab_recording_decodes_square_against_rt(command, real_data, tmp_path):
+    path = real_data / "formats/eeglab/test_raw.set"
+    data = ["data=files", f"data.path={path}", "data.window=[0,0.35]", "data.band=[1,30]"]
+    command(*data, "model=tangent_lr", "report=false", "interpret=false", f"out={tmp_path / 'out'}")
+    assert pd.read_csv(tmp_path / "out" / "scores.csv")["accuracy"].mean() > 0.65
