@@ -4,8 +4,8 @@
 
 DIR holds eegmmidb/S001/ and covariances/, and defaults to $SPDLEARN_TEST_DATA. Each score is kept
 in FOLDER, so the command continues where it stopped; delete FOLDER after changing a model.
-spd_learn's TSMNet and braindecode's ShallowFBCSPNet have their own defaults, and train as our
-EEGNet does.
+spd_learn's TSMNet and braindecode's ShallowFBCSPNet have their own defaults, and train with those
+of `NetworkClassifier`.
 """
 
 import argparse

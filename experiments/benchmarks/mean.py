@@ -59,9 +59,8 @@ def main(folder: Path) -> None:
     print("Megabytes kept for the backward pass")
     for count in (2, 20):
         implicit = megabytes_kept(partial(mean, tol=0), X, count)
-        print(
-            f"  {count} iterations: {implicit:.1f}; unrolled {megabytes_kept(unrolled, X, count):.1f}"
-        )
+        stepwise = megabytes_kept(unrolled, X, count)
+        print(f"  {count} iterations: {implicit:.1f}; unrolled {stepwise:.1f}")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def refusal(error: BaseException) -> str | None:
         )
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return (
-            f"The disk is full: {error.filename or 'a file'} could not be written ({error.strerror})."
+            f"The disk is full: {error.filename or 'a file'} cannot be written ({error.strerror})."
             "\nEarlier results are whole. Free some space, and run the same command to continue."
         )
     if isinstance(error, OSError) and error.filename:

@@ -63,7 +63,7 @@ class Sweep:
             raise JobFailed(root, self.stamp, name, message) from None
 
     def _job_name(self) -> str:
-        """What the sweep varies, such as `model=mdm,seed=0`: a longer sweep finds the same folders."""
+        """What varies, such as `model=mdm,seed=0`, so a longer sweep finds the same folders."""
         hydra = HydraConfig.get()
         in_file = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
         asked = {each.key_or_group: each for each in map(parse, [*in_file, *self.overrides])}

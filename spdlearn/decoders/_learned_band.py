@@ -51,8 +51,8 @@ class LearnedBandClassifier(Decoder):
     def _new_learner(self) -> Any:
         if "sfreq" in self.decoder.get_params() or "sfreq" not in self.learner.get_params():
             raise InputError(
-                "A learned band goes from band_spdnet or cnn_spdnet to a decoder that has no filter "
-                "of its own, such as mdm, csp_lda or tangent_lr."
+                "A learned band goes from band_spdnet or cnn_spdnet to a decoder that has no "
+                "filter of its own, such as mdm, csp_lda or tangent_lr."
             )
         given = {"sfreq": self.sfreq, "seed": self.seed}
         return clone(self.learner).set_params(**{k: v for k, v in given.items() if v is not None})

@@ -146,8 +146,8 @@ def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
         for number, fold in enumerate(group.folds):
             if len(classes := np.unique(trials.y[group.index[fold.train]])) < 2:
                 raise InputError(
-                    f"Fold {number} of subject {group.subject}, session {group.session} would train "
-                    f"on the class {classes[0]} alone. Add classes or runs, or change the protocol."
+                    f"Fold {number} of subject {group.subject}, session {group.session} would "
+                    f"train on the class {classes[0]} alone. Add classes or change the protocol."
                 )
 
 

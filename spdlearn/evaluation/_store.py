@@ -71,8 +71,8 @@ class ModelStore:
         labels, powers = json.loads((self.folder.path / WORK / "trials.json").read_bytes())
         if labels != self._fingerprint[0] or not np.allclose(powers, self._fingerprint[1], atol=0):
             raise InputError(
-                f"{self.folder.path} holds an unfinished run on other trials: the data have changed "
-                "since it began. Choose another out, or delete that folder."
+                f"{self.folder.path} holds an unfinished run on other trials: the data have "
+                "changed since it began. Choose another out, or delete that folder."
             )
 
 

@@ -79,7 +79,7 @@ class _Floored(nn.Module):
 
 
 class ReEig(_Floored):
-    """U max(Λ, ε · tr(Σ) / C) Uᵀ, (..., C, C). ε is relative, so the data's unit does not matter."""
+    """U max(Λ, ε · tr(Σ) / C) Uᵀ, (..., C, C). ε is relative, so units do not matter."""
 
     def __init__(self, eps: float = 1e-4) -> None:
         super().__init__(eps)

@@ -12,10 +12,10 @@ from spdlearn.tasks._job import plain, writes_results
 
 @writes_results
 def run(cfg: DictConfig, folder: ResultFolder) -> None:
-    estimator, trials = build_decoder(cfg), load_trials(cfg)
+    trials = load_trials(cfg)
     describe(folder, trials)
     scores = calibrate(
-        estimator,
+        build_decoder(cfg),
         trials,
         sizes=np.atleast_1d(plain(cfg.task)["sizes"]).tolist(),
         protocol=cfg.protocol.name,

@@ -22,9 +22,8 @@ _BAND_LEARNERS = {"band_spdnet": "BandSPDNetClassifier", "cnn_spdnet": "CNNSPDNe
 
 @writes_results
 def run(cfg: DictConfig, folder: ResultFolder) -> None:
-    estimator = build_decoder(cfg)
     trials = load_trials(cfg)
-    evaluation = cross_validate(cfg, folder, estimator, trials)
+    evaluation = cross_validate(cfg, folder, build_decoder(cfg), trials)
     if cfg.interpret:
         from spdlearn.tasks._interpret import write_interpretation
 

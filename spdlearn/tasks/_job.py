@@ -48,7 +48,7 @@ def writes_results(
             say(f"{folder.path} already holds this run, finished. Choose another out to repeat it.")
             return
         with tracked(folder):
-            with _noting_warnings(folder):
+            with _noting_warnings(folder), _tidy_on_failure(folder):
                 task(cfg, folder)
             if folder.notes:
                 write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))
@@ -118,6 +118,21 @@ def _flat(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+@contextmanager
+def _tidy_on_failure(folder: ResultFolder) -> Iterator[None]:
+    """A run that fails before its first result must not block the corrected command."""
+    try:
+        yield
+    except Exception:
+        results = ("*.csv", "*/*.safetensors", f"{WORK}/*/*.checkpoint")
+        if not any(next(folder.path.glob(pattern), None) for pattern in results):
+            shutil.rmtree(folder.path / WORK, ignore_errors=True)
+            with suppress(OSError):
+                (folder.path / "config.yaml").unlink()
+                folder.path.rmdir()
+        raise
 
 
 @contextmanager

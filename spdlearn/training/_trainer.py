@@ -60,9 +60,8 @@ def _make_trainer(module: Training, callbacks: list[Callback]) -> Trainer:
     }
     known = inspect.signature(Trainer).parameters
     if unknown := sorted(options.keys() - known.keys()):
-        raise InputError(
-            f"trainer.{unknown[0]} is no argument of Lightning's Trainer.{suggest(unknown[0], known)}"
-        )
+        hint = suggest(unknown[0], known)
+        raise InputError(f"trainer.{unknown[0]} is no argument of Lightning's Trainer.{hint}")
     if options["accelerator"] == "auto":  # never Apple's MPS, which lacks float64 and eigh
         options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if options["accelerator"] in ("cuda", "gpu") and not torch.cuda.is_available():
