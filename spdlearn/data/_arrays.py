@@ -1,7 +1,6 @@
 """Trials from a NumPy archive."""
 
 import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +80,7 @@ def _load(path: Path) -> tuple[dict[str, np.ndarray], list[str]]:
             return arrays, [key for key in archive if key not in _KEYS]
     except InputError:
         raise
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # zipfile, zlib and NumPy each have errors of their own
         if "allow_pickle" in str(error):
             raise InputError(
                 f"{path} holds pickled objects, which could run code and are never loaded. Save "

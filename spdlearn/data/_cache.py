@@ -44,7 +44,7 @@ def cached(folder: Path, request: Any, files: Iterable[Path], make: Callable[[],
     # The code that cuts the trials counts among their files, so that no upgrade meets old ones.
     code = [*sorted(Path(__file__).parent.glob("*.py")), Path(mne.__file__)]
     state = _digest([_stamp(file) for file in (*files, *code)])
-    with _taking_turns(folder / f"{name}.lock"):
+    with _taking_turns(entry.with_suffix(".lock")):
         if (found := _load(entry, state)) is None:
             found = _recorded(make)
             try:
@@ -143,3 +143,4 @@ def _prune(folder: Path) -> None:
         total += stamps[entry][0]
         if total > MAX_BYTES:
             entry.unlink(missing_ok=True)
+            entry.with_suffix(".lock").unlink(missing_ok=True)

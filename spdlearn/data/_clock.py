@@ -86,8 +86,9 @@ def round_rate(rate: float) -> float:
 
 def counter_gaps(counter: np.ndarray) -> np.ndarray | None:
     """Return the samples at which a counter, which may wrap, skips; None if it is no counter."""
-    steps = np.diff(counter)
-    if len(steps) < 4 or not np.isfinite(counter).all() or (step := np.median(steps)) not in (1, 2):
+    if len(counter) < 5 or not np.isfinite(counter).all():
+        return None
+    if (step := np.median(steps := np.diff(counter))) not in (1, 2):
         return None
     skips = (steps - step) % (np.ptp(counter) + step) != 0
     return np.flatnonzero(skips) + 1 if skips.mean() < 0.1 else None

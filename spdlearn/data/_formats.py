@@ -50,7 +50,7 @@ def open_recording(path: Path) -> Recording:
         check_records(path)
     with reading(path) as caught:
         data = _read(path, kind)
-        check_channels(data.info["nchan"], path)
+        check_channels(len(data.get_channel_types()), path)
         if isinstance(data, mne.BaseEpochs):
             recording = from_epochs(data, str(path))
             return replace(recording, codes={}) if kind == ".set" else recording  # EEGLAB has none
@@ -132,19 +132,20 @@ def _read_eeglab_epochs(path: Path) -> mne.BaseEpochs:
 
 def _check_brainvision(path: Path) -> None:
     """MNE reads on without the markers, and takes the samples' number from their file's size."""
-    for part in brainvision_parts(path):
-        if not part.is_file() and not (
-            part.suffix == ".vmrk" and path.with_suffix(".vmrk").exists()
-        ):
-            raise InputError(f"{path} needs its companion file {part.name}. Put it beside it.")
-        if part.is_file() and not part.stat().st_size:
+    parts = brainvision_parts(path)
+    if "Marker" in parts and not parts["Marker"].exists() and path.with_suffix(".vmrk").exists():
+        del parts["Marker"]  # renamed along with the header, which MNE allows for
+    for part in parts.values():
+        if not part.is_file():
+            name = shortened(part.name, 200)
+            raise InputError(f"{path} needs its companion file {name}. Put it beside it.")
+        if not part.stat().st_size:
             raise InputError(f"{part} is empty. Copy or export it again.")
     header = path.read_text(encoding="latin-1")
-    channels = re.search(r"^NumberOfChannels=(\d+)", header, re.MULTILINE)
+    channels = re.search(r"^NumberOfChannels=([1-9]\d*)", header, re.MULTILINE)
     bits = re.search(r"^BinaryFormat=\D+(16|32)", header, re.MULTILINE)
     points = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)
-    if channels and bits and (frame := int(channels[1]) * int(bits[1]) // 8):
-        for samples in brainvision_parts(path)[:1]:
-            count, rest = divmod(samples.stat().st_size, frame)
-            if rest or (points and count < int(points[1])):
-                raise cut_off(samples, f"its size does not fit the channels of {path.name}")
+    if channels and bits and "Data" in parts:
+        count, rest = divmod(parts["Data"].stat().st_size, int(channels[1]) * int(bits[1]) // 8)
+        if rest or (points and count < int(points[1])):
+            raise cut_off(parts["Data"], f"its size does not fit the channels of {path.name}")

@@ -74,7 +74,7 @@ def make_dataset(dataset: Any, options: Mapping[str, Any] | None = None) -> Any:
         key = str(dataset).lower().replace("-", "_")
         if (kind := {name.lower(): kind for name, kind in classes.items()}.get(key)) is None:
             raise InputError(
-                f"data.dataset={dataset} is not a data set of MOABB, such as BNCI2014_001."
+                f"data.dataset must name a data set of MOABB, such as BNCI2014_001, not {dataset}."
                 f"{suggest(str(dataset), classes)}"
             )
         try:

@@ -53,11 +53,8 @@ def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path]
         text = [file for file in files if suffix(file) in TEXT_SUFFIXES]
         binary = [file for file in files if suffix(file) in _SUFFIXES]
         if not (found := binary or text or (files if matches else [])):
-            held = listed((file.name for file in files), 5) or "nothing else"
-            raise InputError(
-                f"{named} holds no recording of a known format, and {held}. Name the files, as "
-                "in \"data.path='DIR/*.edf'\"."
-            )
+            held = f", only {listed((file.name for file in files), 5)}" if files else ""
+            raise InputError(f"{named} holds no recording of a known format{held}. Name a file.")
         recordings += found
         passed_over += text if binary else []
     return list(dict.fromkeys(recordings)), passed_over
@@ -86,16 +83,22 @@ def companions(path: Path) -> list[Path]:
     stem = re.sub(r"([-_]split-\d+)?([-_](raw|i?eeg|meg))?$", "", path.name[: -len(suffix(path))])
     near = (n for n in _glob(path.parent, "*") if n.startswith(stem) or n.endswith(".fdt"))
     files = [file for file in map(path.with_name, near) if file.is_file()]
-    parts = brainvision_parts(path) if suffix(path) == ".vhdr" else []
-    return [path, *files, *parts, *path.rglob("*"), *filter(None, [find_events_table(path)])]
+    parts = brainvision_parts(path) if suffix(path) == ".vhdr" and path.is_file() else {}
+    return [
+        path,
+        *files,
+        *parts.values(),
+        *path.rglob("*"),
+        *filter(None, [find_events_table(path)]),
+    ]
 
 
-def brainvision_parts(header: Path) -> list[Path]:
-    """Return the files of samples and of markers that a BrainVision header names."""
+def brainvision_parts(header: Path) -> dict[str, Path]:
+    """Return the Data file and the Marker file, as far as a BrainVision header names them."""
     content = header.read_bytes()
     text = content.decode("utf-8" if b"UTF-8" in content.upper() else "cp1252", errors="replace")
-    found = (re.search(rf"^{key}File=(.*\S)", text, re.M | re.I) for key in ("Data", "Marker"))
-    return [header.parent / match[1] for match in found if match]
+    found = re.findall(r"^(Data|Marker)File=(.*\S)", text, re.MULTILINE)
+    return {key: header.parent / name for key, name in found}
 
 
 def suffix(path: Path) -> str:

@@ -1,6 +1,7 @@
 """The preprocessing that still applies to trials once they are cut."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,7 @@ def adapt_trials(
     trials = _of_classes(trials, settings, labelled, source)
     notes = list(trials.notes)
     covariances = trials.is_covariance
-    unused = dict.fromkeys(unused_settings(trials, settings))
-    if unused:
+    if unused := unused_settings(trials, settings):
         keys = listed(f"data.{key}" for key in unused)
         notes.append(f"The trials of {source} were already cut, so {keys} did not apply.")
         settings = replace(settings, **unused)
@@ -51,15 +51,15 @@ def adapt_trials(
     return reject_trials(trials, settings.reject, source)
 
 
-def unused_settings(trials: Trials, settings: Preprocessing) -> list[str]:
-    """Return the keys that are set, but cannot apply to these trials."""
+def unused_settings(trials: Trials, settings: Preprocessing) -> dict[str, Any]:
+    """Return the keys that are set, but cannot apply to these trials, each with None."""
     keys = ["band", "window", "notch"]
     if trials.is_covariance:
         keys += ["reject"] if trials.sfreq in (None, settings.sfreq) else ["reject", "sfreq"]
     named = settings.reference if isinstance(settings.reference, tuple) else ()
     if not all(find_channel(name, trials.ch_names) for name in named):
         keys.append("reference")
-    return [key for key in keys if getattr(settings, key) is not None]
+    return {key: None for key in keys if getattr(settings, key) is not None}
 
 
 def reject_trials(trials: Trials, limit: float | None, source: str) -> Trials:

@@ -1,6 +1,8 @@
 """XDF, which LabRecorder writes: an EEG stream and marker streams, each with its time stamps."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +35,7 @@ def read_xdf(
     check_content(path)
     _check_chunks(path)
     check_memory(6 * path.stat().st_size, path, "Split it, or export it as EDF.")
-    logging.getLogger("pyxdf").setLevel(logging.ERROR)
-    with reading(path):
+    with reading(path), _errors_raised(logging.getLogger("pyxdf.pyxdf")):
         streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     streams = [s for s in streams if len(s["time_stamps"])]
     signal = _signal_stream(path, streams, stream)
@@ -73,6 +74,22 @@ def read_xdf(
         notes.append(f"Did not use the streams {listed(others)}.")
     recording = Recording(raw, source=str(path), notes=tuple(notes))
     return with_stimulus_events(recording, marker if marker in names else None), clock
+
+
+@contextmanager
+def _errors_raised(logger: logging.Logger) -> Iterator[None]:
+    """pyxdf logs a damaged chunk and reads on without it."""
+
+    def check(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            raise ValueError("a chunk is corrupt")
+        return False
+
+    logger.addFilter(check)
+    try:
+        yield
+    finally:
+        logger.removeFilter(check)
 
 
 def _check_chunks(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from spdlearn.data._bids import bids_files, read_bids
 from spdlearn.data._cache import cached, default_folder
 from spdlearn.data._files import files_read, read_files
 from spdlearn.data._moabb import moabb_files, read_moabb
+from spdlearn.data._names import listed
 from spdlearn.data._physionet import physionet_files, read_physionet
 from spdlearn.data._precut import adapt_trials, unused_settings
 
@@ -67,14 +68,16 @@ def as_trials(
     """Preprocess what `read` returned."""
     if not isinstance(data, Trials):
         return cut_trials(data, settings or preprocessing(cfg), labelled=labelled)
-    if settings is None and (unused := unused_settings(data, preprocessing(cfg))):
-        warnings.warn(
-            f"{', '.join(f'data.{key}' for key in unused)} cannot apply to {_source(cfg)}, whose "
-            "trials are already cut and filtered. Give the continuous recordings with data=files.",
-            DataWarning,
-            stacklevel=2,
-        )
-    settings = settings or preprocessing(cfg)
+    if settings is None:
+        settings = preprocessing(cfg)
+        if unused := unused_settings(data, settings):
+            warnings.warn(
+                f"{listed(f'data.{key}' for key in unused)} cannot apply to {_source(cfg)}, whose "
+                "trials are already cut and filtered. Give the recordings with data=files.",
+                DataWarning,
+                stacklevel=2,
+            )
+            settings = replace(settings, **unused)
     return adapt_trials(data, settings, labelled=labelled, source=_source(cfg))
 
 

@@ -1,5 +1,6 @@
 """`task=inspect`: print what is understood of the data, and write nothing."""
 
+import math
 import re
 import shlex
 from collections import Counter
@@ -18,7 +19,7 @@ from spdlearn._errors import InputError
 from spdlearn._terminal import say, show_table
 from spdlearn.data import Preprocessing, Recording, Trials
 from spdlearn.data._channels import BRAIN_TYPES, add_positions, channel_types, standard_names
-from spdlearn.data._events import annotated, is_cue, stretches
+from spdlearn.data._events import annotated, class_events, is_cue, stretches
 from spdlearn.data._names import listed, natural, tally
 from spdlearn.data._quality import find_faults
 from spdlearn.data._samples import read_samples, spans
@@ -171,24 +172,38 @@ def _fault_lines(faults: dict[str, np.ndarray], names: Sequence[str]) -> list[st
 
 def _suggestions(recordings: list[Recording], settings: Preprocessing) -> dict[str, Any]:
     """Return changes to the defaults that these recordings need."""
-    changes: dict[str, Any] = {}
-    counts = Counter(
-        event.name
-        for recording in recordings
-        for event in annotated(recording.raw)
-        if is_cue(event.name) and event.name not in recording.on_request
-    )
-    sessions = len({(recording.subject, recording.session) for recording in recordings})
-    frequent = [name for name, count in counts.items() if count >= _FOLDS * sessions]
-    if settings.classes is None and 1 < len(frequent) < len(counts):
-        changes["classes"] = sorted(frequent, key=natural)
     default = Preprocessing()
+    changes: dict[str, Any] = {}
+    if settings.classes is None:
+        cues = class_events(recordings, None, labelled=False)
+        counts = Counter(cue.name for own in cues for cue in own if cue.name)
+        sessions = len({(recording.subject, recording.session) for recording in recordings})
+        frequent = [name for name, count in counts.items() if count >= _FOLDS * sessions]
+        if 1 < len(frequent) < len(counts):
+            changes["classes"] = sorted(frequent, key=natural)
     nyquist = min(recording.raw.info["sfreq"] for recording in recordings) / 2
-    if settings.band == default.band and default.band and nyquist <= default.band[1]:
+    if default.band and settings.band == default.band and nyquist <= default.band[1]:
         changes["band"] = None
-    if settings.window == default.window and all(r.epochs is not None for r in recordings):
-        changes["window"] = None
+    if default.window and settings.window == default.window:
+        if all(recording.epochs is not None for recording in recordings):
+            changes["window"] = None
+        elif (
+            0
+            < (room := _room(recordings, changes.get("classes", settings.classes)))
+            < np.ptp(default.window)
+        ):
+            changes["window"] = [0, room]
     return changes
+
+
+def _room(recordings: list[Recording], classes: Sequence[str] | None) -> float:
+    """Return the seconds, in twentieths, for which nine cues in ten are followed by no other."""
+    try:
+        cues = class_events(recordings, classes)
+    except InputError:
+        return np.inf
+    pauses = np.concatenate([np.diff(np.unique([cue.onset for cue in own])) for own in cues])
+    return math.floor(20 * np.quantile(pauses, 0.1) + 1e-6) / 20 if len(pauses) else np.inf
 
 
 def _command(cfg: DictConfig, changes: dict[str, Any]) -> str:

@@ -368,7 +368,10 @@ class TestXDF:
         trials = trials_in(path)
         assert (trials.y.tolist(), trials.onset.tolist()) == (list("1212"), list(ONSETS))
 
-    def test_a_cut_off_file_is_refused(self, tmp_path):
+    def test_a_damaged_file_is_refused(self, tmp_path):
         path = self.write(tmp_path / "a.xdf", self.cues, self.eeg)
-        path.write_bytes(path.read_bytes()[:-100])
+        whole = path.read_bytes()
+        path.write_bytes(whole.replace(b"\4\4\0\0\0left", b"\7\4\0\0\0left"))
+        assert "a chunk is corrupt" in refusal(read_files, path)
+        path.write_bytes(whole[:-100])
         assert "a.xdf is cut off" in refusal(read_files, path)

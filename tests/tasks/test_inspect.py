@@ -13,7 +13,7 @@ SAMPLES = {
     "formats/ctf": "151 mag",
     "formats/edf": "27 eeg: Fp1",
     "formats/eeglab/test_epochs_onefile.set": "holds epochs from -0.06 to 0.1 s",
-    "formats/eeglab/test_raw.set": "152 trials (rt: 73, square: 79)",
+    "formats/eeglab/test_raw.set": "154 trials (rt: 74, square: 80)",
     "formats/gdf": "has no events",
     "formats/muse": "256 Hz",
     "formats/xdf": "4 eeg: TP9, AF7, AF8, TP10",
@@ -78,8 +78,9 @@ def test_data_that_cannot_be_decoded_are_still_described(inspect, tmp_path):
         inspect("data=files", f"data.path={tmp_path / 'b.edf'}")
 
 
-def test_the_eeglab_recording_decodes_square_against_rt(command, real_data, tmp_path):
-    path = real_data / "formats/eeglab/test_raw.set"
-    data = ["data=files", f"data.path={path}", "data.window=[0,0.35]", "data.band=[1,30]"]
-    command(*data, "model=tangent_lr", "report=false", "interpret=false", f"out={tmp_path / 'out'}")
+def test_the_eeglab_recording_decodes_square_against_rt(inspect, command, real_data, tmp_path):
+    printed = inspect("data=files", f"data.path={real_data / 'formats/eeglab/test_raw.set'}")
+    _, *arguments = shlex.split(printed.splitlines()[-1])
+    assert "data.window=[0,0.35]" in arguments  # a response follows its stimulus by 0.4 s
+    command(*arguments, "model=tangent_lr", "report=false", f"out={tmp_path / 'out'}")
     assert pd.read_csv(tmp_path / "out" / "scores.csv")["accuracy"].mean() > 0.65
