@@ -17,9 +17,10 @@ from spdlearn.data._events import (
     is_cue,
     stretches,
 )
-from spdlearn.data._filters import check_band, rate_ratio
+from spdlearn.data._filters import rate_ratio
 from spdlearn.data._limits import check_memory
 from spdlearn.data._names import name_all
+from spdlearn.data._placing import resampled_length
 from spdlearn.data._reconcile import common_channels, common_rate
 from spdlearn.data._samples import read_resampled, spans
 from spdlearn.data._settings import Preprocessing
@@ -34,15 +35,12 @@ def prepare(
     marks of gaps, joins and bad spans. Channels that the reference names are kept too. Unless
     `labelled`, the recordings need not have any events. NaN samples stay as they are.
     """
-    if not recordings:
-        raise InputError("There are no recordings.")
     for recording in recordings:
         if recording.epochs is not None:
             raise InputError(f"{recording.source} holds epochs. Give the continuous recording.")
-        check_band(preprocessing, recording.raw.info["sfreq"], recording.source)
-    events = class_events(recordings, preprocessing.classes, labelled=labelled)
     infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
-    sfreq, notes = common_rate([info["sfreq"] for info in infos], preprocessing)
+    sfreq, notes = common_rate([info["sfreq"] for info in infos], sources, preprocessing)
+    events = class_events(recordings, preprocessing.classes, labelled=labelled)
     channels = common_channels(infos, sources, preprocessing, sfreq)
     notes += channels.notes
     if len(channels.picks[0]) > channels.info["nchan"]:
@@ -68,7 +66,7 @@ def _load(
     data = np.zeros((len(picks), math.ceil(int(old.n_times) * ratio)))
     for stretch in stretches(old):
         first = round(stretch[0] * ratio)
-        length = min(math.ceil((stretch[1] - stretch[0]) * ratio), data.shape[1] - first)
+        length = min(resampled_length(stretch, ratio), data.shape[1] - first)
         for start, stop in spans(length, len(picks)):
             block = read_resampled(recording, picks, stretch, ratio, (start, stop), finite=False)
             data[:, first + start : first + stop] = block

@@ -87,7 +87,7 @@ def read_files(
         if value is not None and kinds.isdisjoint(formats):
             raise InputError(f"data.{key} is for {listed(formats)}, and not for {path}. Omit it.")
     skipped = listed((file.name for file in passed_over), 3)
-    notes = [f"Passed over the text files {skipped}."] if skipped else []
+    notes = [f"Passed over {skipped}, taken for no recording."] if skipped else []
 
     recordings = []
     for file, (subject, session, run) in ((files[i], origins[i]) for i in kept):
@@ -104,8 +104,8 @@ def read_files(
             raise InputError(f"{file} holds epochs, which have their own labels. Omit data.events.")
         if own_table is not None and recording.epochs is None:
             recording = with_table_events(recording, own_table, clock, encoding)
-        origin: dict[str, Any] = {"subject": subject, "session": session, "run": run}
-        recordings.append(replace(recording, **origin, notes=(*notes, *recording.notes)))
+        recording = replace(recording, subject=subject, session=session, run=run)
+        recordings.append(replace(recording, notes=(*notes, *recording.notes)))
     return recordings
 
 

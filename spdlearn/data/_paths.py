@@ -35,7 +35,7 @@ def existing(path: str | Path | None, key: str = "path") -> Path:
 
 
 def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
-    """Return the recordings in files, folders or globs, and the text files that were passed over.
+    """Return the recordings in files, folders or globs, and the files that were passed over.
 
     Beside recordings in another format, a folder's text files are taken for notes and logs.
     """
@@ -56,6 +56,7 @@ def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path]
             held = f", only {listed((file.name for file in files), 5)}" if files else ""
             raise InputError(f"{named} holds no recording of a known format{held}. Name a file.")
         recordings += found
+        passed_over += [file for file in files if suffix(file) in _HEADER_OF and file not in found]
         passed_over += text if binary else []
     return list(dict.fromkeys(recordings)), passed_over
 

@@ -32,7 +32,7 @@ def adapt_trials(
 
     sfreq, X = trials.sfreq or settings.sfreq, trials.X
     if trials.sfreq is not None and not covariances:
-        sfreq, resampled = common_rate([trials.sfreq], settings)
+        sfreq, resampled = common_rate([trials.sfreq], [source], settings)
         X = resample(X, rate_ratio(trials.sfreq, sfreq))
         notes += resampled
     channels = common_channels([trials.info], [source], settings, sfreq or trials.info["sfreq"])

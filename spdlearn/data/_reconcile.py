@@ -15,7 +15,7 @@ from spdlearn.data._channels import (
     match_channels,
     standard_names,
 )
-from spdlearn.data._filters import reference_matrix
+from spdlearn.data._filters import check_band, reference_matrix
 from spdlearn.data._limits import check_channels
 from spdlearn.data._names import listed, name_all
 from spdlearn.data._settings import Preprocessing
@@ -38,8 +38,14 @@ class Channels:
     notes: list[str]
 
 
-def common_rate(rates: Sequence[float], settings: Preprocessing) -> tuple[float, list[str]]:
+def common_rate(
+    rates: Sequence[float], sources: Sequence[str], settings: Preprocessing
+) -> tuple[float, list[str]]:
     """Return the rate that was asked for, or else the lowest, and a note on any resampling."""
+    if not rates:
+        raise InputError("There are no recordings.")
+    for rate, source in zip(rates, sources, strict=True):
+        check_band(settings, rate, source)
     sfreq = settings.sfreq or float(min(rates))
     others = [f"{rate:g}" for rate in sorted(set(rates) - {sfreq})]
     return sfreq, [f"Resampled from {listed(others)} Hz to {sfreq:g} Hz."] if others else []

@@ -22,9 +22,9 @@ from spdlearn.data._units import seconds_in, to_volts
 
 _CHANNEL_ROLES = ("eeg", "eog", "emg", "ecg", "misc")
 _STATED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq[a-z]*)|s_?freq|srate|fs|rate)\b"
-    r"[^\d\n]{0,20}?(\d{1,6}(?:[.,]\d{1,2}\b|\.\d+)?)\s*(k?)",
-    re.IGNORECASE,
+    r"(?:\b(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|s_?freq|srate|fs)|^\W*rate)"
+    r"(?:hz|in|is|of|[^\w\n]|_)*(\d{1,6}(?:,\d\d?\b|\.\d+)?) *(khz)?",
+    re.IGNORECASE | re.MULTILINE,
 )
 
 

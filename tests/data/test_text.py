@@ -131,6 +131,20 @@ def test_the_rate_is_asked_for(read):
     assert read(text(), fallback_rate=50).sfreq == 100
 
 
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [
+        ("%Sample Rate = 100.0 Hz", 100),
+        ("Sampling frequency (Hz),100,,,", 100),
+        ("# rate: 0.1 kHz", 100),
+        ("# sampling_rate_hz=100", 100),
+        ("Heart rate study 2024", 80),
+    ],
+)
+def test_a_title_may_state_the_rate(read, title, rate):
+    assert read(f"{title}\n{text(sheet().drop(columns='time'))}", fallback_rate=80).sfreq == rate
+
+
 def test_a_stated_rate_that_the_stamps_belie_is_a_warning(read):
     with pytest.warns(DataWarning, match="stated 125 Hz.*show 100 Hz"):
         read("# fs = 125\n" + text())
