@@ -1,6 +1,7 @@
 """Check a numeric setting."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 
 from spdlearn._errors import InputError
@@ -17,3 +18,11 @@ def check_number(
     span = f" from {low:g}" if math.isfinite(low) else ""
     span += f" to {high:g}" if math.isfinite(high) else " up" * bool(span)
     raise InputError(f"{name}={value} must be a {'whole ' * whole}number{span}.")
+
+
+def check_numbers(
+    name: str, values: object, low: float = -math.inf, high: float = math.inf
+) -> list[float]:
+    """Return one number or several as a list, each checked by `check_number`."""
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    return [check_number(name, value, low, high) for value in listed or [values]]

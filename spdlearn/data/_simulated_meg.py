@@ -26,7 +26,7 @@ _BURSTS = np.array(
     [(0.042, 0.005, 14e-9), (0.057, 0.007, -20e-9), (0.08, 0.011, -12e-9), (0.134, 0.02, 10e-9)]
 )
 _INTERVAL = 0.3  # seconds from one stimulus to the next
-_N_BACKGROUND = 300
+_N_BACKGROUND = 1000
 _BACKGROUND, _SENSOR_NOISE = 150e-15, 40e-15  # teslas RMS
 
 
@@ -52,7 +52,7 @@ def simulate_meg(
     The eight classes are left_thumb, left_index, left_middle, left_little and the same on the
     right. Each has a tangential dipole in the opposite hemisphere of a spherical head, a few
     millimetres from the next finger's, which answers in bursts at 42, 57, 80 and 134 ms. Their
-    amplitudes vary from trial to trial. 300 other dipoles give a 1/f background.
+    amplitudes vary from trial to trial. 1,000 other dipoles give a 1/f background.
 
     Args:
         subjects, sessions, runs: their ids. Subjects differ in their dipoles.

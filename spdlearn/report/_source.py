@@ -23,7 +23,7 @@ from spdlearn.report._sections import (
     whose,
     wrapped,
 )
-from spdlearn.source._scores import gain_summary
+from spdlearn.source._scores import gain_summary, pair_table
 
 _XYZ = ["x_m", "y_m", "z_m"]
 _AXES = {"x_m": "Right (mm)", "y_m": "Front (mm)", "z_m": "Up (mm)"}
@@ -32,6 +32,7 @@ _VIEWS = {
     "from behind": ("x_m", "z_m"),
     "from the right": ("y_m", "z_m"),
 }
+_CELL = 0.006  # metres: a view has at most one dot in each square of this side
 _MOST_MAPS = 12  # rows of maps on a page
 _MOST_PAIRS = 4  # of one group
 
@@ -42,8 +43,7 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
     yield accuracy_section(folder)
     if inverse != "none":
         yield _gain(folder, inverse)
-    pairs = _pair_means(folder.read_table("pairs.csv"))
-    yield _pairs(pairs, inverse)
+    yield _pairs(folder, inverse)
     yield confusion_section(folder)
     if folder.has("curves.csv"):
         yield _curves(folder)
@@ -70,14 +70,9 @@ def _gain(folder: ResultFolder, inverse: str) -> Section:
     return Section("Gain over the sensors", text, figure, gain_summary(gains))
 
 
-def _pair_means(pairs: pd.DataFrame) -> pd.DataFrame:
-    rates = ["accuracy", "window_accuracy", "sensors_accuracy", "sensors_window_accuracy"]
-    sums = pairs[rates].mul(pairs["n_trials"], axis=0).join(pairs[["first", "second", "n_trials"]])
-    sums = sums.groupby(["first", "second"]).sum()
-    return sums[rates].div(sums["n_trials"], axis=0)
-
-
-def _pairs(pairs: pd.DataFrame, inverse: str) -> Section:
+def _pairs(folder: ResultFolder, inverse: str) -> Section:
+    pairs = pair_table(folder.read_table("pair_predictions.csv"), by=[])
+    pairs = pairs.set_index(["first", "second"])
     titles = {"accuracy": "Trials (%)", "window_accuracy": "Windows (%)"}
     if np.allclose(pairs["accuracy"], pairs["window_accuracy"]):
         del titles["window_accuracy"]
@@ -121,7 +116,7 @@ def _maps(folder: ResultFolder, inverse: str) -> Iterator[Section]:
         # From the most distinct pair to the least.
         shown = ranked[np.unique(np.linspace(0, len(ranked) - 1, n_pairs).round().astype(int))]
         chosen = [selected.groupby(pair).get_group(classes) for classes in shown]
-        figure = new_figure(WIDTH, 2.5 * len(shown)) if maps else None
+        figure = new_figure(WIDTH, 2.65 * len(shown)) if maps else None
         if figure is not None:
             rows = figure.subfigures(len(shown), squeeze=False)[:, 0]
             for row, classes, own in zip(rows, shown, chosen, strict=True):
@@ -168,7 +163,7 @@ def _draw_pair(
         on_scalp[inverse] = sources
     axes = row.subplots(1, len(on_scalp) + len(views), squeeze=False)[0]
     for ax, (title, table) in zip(axes, on_scalp.items(), strict=False):
-        image = scalp.draw(ax, table["site"].astype(str), table["t"], signed=False, limit=limit)
+        image = scalp.draw(ax, table["site"], table["t"], signed=False, limit=limit)
         ax.set_title(f"{title}: t up to {table['t'].max():.1f}")
     for ax, (title, plane) in zip(axes[1:], views.items(), strict=False):
         image = _draw_view(ax, sources, chosen, plane, limit)
@@ -182,13 +177,15 @@ def _draw_pair(
 def _draw_view(
     ax: Axes, sources: pd.DataFrame, chosen: pd.DataFrame, plane: tuple[str, str], limit: float
 ) -> PathCollection:
-    """Draw the highest t along each line of sight, and ring the chosen sources."""
+    """Draw the highest t along each line of sight, and mark the chosen sources."""
     rising = sources.sort_values("t")
-    points, rings = (1000 * table[list(plane)].to_numpy().T for table in (rising, chosen))
-    size = 5500 / len(sources) ** (2 / 3)  # in points², at which a regular grid's dots touch
-    dots = ax.scatter(*points, size, rising["t"], vmin=0, vmax=limit, lw=0, rasterized=True)
-    ax.plot(*rings, "o", mfc="none", mec=VERMILION, markersize=6, label="chosen")
-    ax.plot(*rings[:, :1], "+", color=BLACK, markersize=6, label="highest t")
+    hidden = (rising[list(plane)] // _CELL).duplicated(keep="last")
+    rising = rising[~hidden]
+    points, marks = (1000 * table[list(plane)].to_numpy().T for table in (rising, chosen))
+    size = 9000 / len(rising)  # in points², at which the dots touch
+    dots = ax.scatter(*points, size, rising["t"], vmin=0, vmax=limit, linewidths=0)
+    ax.plot(*marks, "o", mfc="white", mec=BLACK, mew=0.6, markersize=3.5, label="chosen")
+    ax.plot(*marks[:, :1], "*", mfc=VERMILION, mec=BLACK, mew=0.5, markersize=9, label="highest t")
     ax.set(xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]], aspect="equal")
     return dots
 
@@ -196,7 +193,7 @@ def _draw_view(
 def _feature_table(chosen: pd.DataFrame) -> pd.DataFrame:
     table = chosen[["first", "second", "rank"]].set_axis(["Class", "Against", "Rank"], axis=1)
     if chosen["x_m"].isna().any():
-        table["Channel"] = chosen["site"].astype(str)
+        table["Channel"] = chosen["site"]
     else:
         table[list(_AXES.values())] = (1000 * chosen[_XYZ]).round().astype(int)
     return table.assign(Feature=chosen["feature"], t=chosen["t"].map("{:.1f}".format))

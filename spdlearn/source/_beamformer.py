@@ -1,9 +1,13 @@
 """The linearly constrained minimum-variance beamformer."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
+from sklearn.base import clone
 
 from spdlearn._errors import check_choice
-from spdlearn._numbers import check_number
+from spdlearn._numbers import check_numbers
 from spdlearn.source._head import HeadModel
 from spdlearn.source._inverse import Inverse
 from spdlearn.source._operator import Operator
@@ -22,7 +26,10 @@ class Beamformer(Inverse):
     so the dimensions that a reference, a projector or ICA removed stay out (Van Veen et al., 1997).
 
     Args:
-        reg: the share of Σ's mean eigenvalue that is added to its diagonal, as in MNE.
+        reg: the share of Σ's mean eigenvalue that is added to its diagonal, as in MNE. Too
+            little cancels a strong source whose lead field is slightly off, and too much blurs a
+            weak one. Of several values, `SourceClassifier` takes the least whose highest t on the
+            training trials is within 10% of the best. `fit`, which has no labels, takes the first.
         pick_ori: for free orientations. "max-power" turns each source to where its output is
             highest against noise (Sekihara et al., 2004), and "vector" keeps three filters.
         weight_norm: None gives unit gain. "unit-noise-gain" makes sources comparable in amplitude,
@@ -33,7 +40,7 @@ class Beamformer(Inverse):
     def __init__(
         self,
         *,
-        reg: float = 0.001,
+        reg: float | Sequence[float] = (0.05, 0.005, 0.0005),
         pick_ori: str = "max-power",
         weight_norm: str | None = None,
         noise_cov: NoiseCovariance = None,
@@ -43,13 +50,19 @@ class Beamformer(Inverse):
         self.weight_norm = weight_norm
         self.noise_cov = noise_cov
 
+    def _candidates(self) -> list[Self]:
+        return [clone(self).set_params(reg=reg) for reg in sorted(self._regs())]
+
+    def _regs(self) -> list[float]:
+        return check_numbers("inverse.reg", self.reg, 0)
+
     def _operator(self, covariance: np.ndarray, head: HeadModel, sfreq: float) -> Operator:
         check_choice("inverse.pick_ori", self.pick_ori, ("max-power", "vector"))
         if self.weight_norm is not None:
             check_choice("inverse.weight_norm", self.weight_norm, ("unit-noise-gain",))
         white = whitener(head.sensors, covariance, self.noise_cov)
         values, vectors = positive_eigenpairs(white @ covariance @ white.T)
-        values += check_number("inverse.reg", self.reg, 0) * values.sum() / len(covariance)
+        values += self._regs()[0] * values.sum() / len(covariance)
 
         # In this basis Σ is diagonal. Rows are (sources, orientations, rank).
         basis = vectors.T @ white

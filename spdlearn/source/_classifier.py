@@ -29,6 +29,8 @@ from spdlearn.source._inverse import Inverse
 from spdlearn.source._operator import Operator
 from spdlearn.source._selection import t_values
 
+_NEAR_ENOUGH = 0.9  # of the best t, for the variant of an inverse that is preferred
+
 
 class SourceClassifier(Decoder):
     """Classify trials by a few features of their cortical sources.
@@ -142,13 +144,20 @@ class SourceClassifier(Decoder):
         sfreq = check_number("sfreq", info["sfreq"] if self.sfreq is None else self.sfreq, 1)
         return head, sfreq, float(getattr(X, "tmin", 0) if self.tmin is None else self.tmin)
 
-    def _extractor(self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray) -> Extractor:
-        """Fit all that needs no labels."""
+    def _extractor(
+        self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray, y: np.ndarray
+    ) -> Extractor:
+        """Fit the inverse and the features to training trials."""
         features = resolve_features(self.features, head.sensors)
         features = features.adapted(X.shape[-1], sfreq=sfreq, tmin=tmin)
-        inverse = resolve_inverse(self.inverse).fit(X, head, sfreq=sfreq)
         scale = float(np.sqrt(np.einsum("nct,nct->c", X, X)[head.picks].mean() / X[:, 0].size))
-        return Extractor(inverse.operator_.normalized(), features, sfreq, tmin, scale)
+        candidates = resolve_inverse(self.inverse)._candidates()
+        operators = (inverse.fit(X, head, sfreq=sfreq).operator_ for inverse in candidates)
+        options = [Extractor(op.normalized(), features, sfreq, tmin, scale) for op in operators]
+        if len(options) == 1:
+            return options[0]
+        separations = np.array([option.separation(X, y) for option in options])
+        return options[np.argmax(separations >= _NEAR_ENOUGH * separations.max())]
 
     def _fit_in(
         self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray, y: np.ndarray
@@ -157,7 +166,7 @@ class SourceClassifier(Decoder):
         check_number("model.n_features", self.n_features, 1, whole=True)
         check_number("model.C", self.C, 1e-9)
         codes = self._start_fit(X, y)
-        extractor = self._extractor(head, sfreq, tmin, X)
+        extractor = self._extractor(head, sfreq, tmin, X, codes)
         pairs = list(combinations(extractor.by_class(X, codes), 2))
         selection = SELECTIONS[self.selection](self.n_features)
         chosen = [(*pair, selection.choose(*pair)) for pair in pairs]
@@ -169,7 +178,7 @@ class SourceClassifier(Decoder):
         columns = np.array([columns for *_, columns in chosen])
         self.extractor_, self.columns_ = extractor.restricted(columns)
         kept = np.unique(columns % extractor.n_sources)
-        names, positions = resolve_inverse(self.inverse).sites(head)
+        names, positions = resolve_inverse(self.inverse)._sites(head)
         self.sites_, self.positions_ = names[kept], positions[kept]
         return self
 

@@ -25,8 +25,8 @@ def t_maps(estimator: SourceClassifier, X: ArrayLike, y: ArrayLike) -> pd.DataFr
     """
     trials, labels = estimator._check_training(X, y)
     head, sfreq, tmin = estimator._setting(X)
-    extractor = estimator._extractor(head, sfreq, tmin, trials)
-    names, positions = resolve_inverse(estimator.inverse).sites(head)
+    extractor = estimator._extractor(head, sfreq, tmin, trials, labels)
+    names, positions = resolve_inverse(estimator.inverse)._sites(head)
     sites = {"site": names} | dict(zip(("x_m", "y_m", "z_m"), positions.T, strict=True))
     groups = dict(zip(np.unique(labels), extractor.by_class(trials, labels), strict=True))
     tables = []
@@ -60,7 +60,7 @@ def accuracy_curves(
     setting = estimator._setting(X)
     rows = []
     for fold, (train, test) in enumerate(folds):
-        extractor = estimator._extractor(*setting, trials[train])
+        extractor = estimator._extractor(*setting, trials[train], labels[train])
         scores = _scores(extractor, trials, labels, train, test, counts, estimator.C)
         rows += [(fold, *score) for score in scores]
     keys = ["fold", "selection", "n_features"]

@@ -1,6 +1,7 @@
 """From trials to the features of every source, and the SVM of one pair of classes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.svm import LinearSVC
 from spdlearn.data._limits import check_memory
 from spdlearn.source._features import Features
 from spdlearn.source._operator import Operator
-from spdlearn.source._selection import ClassFeatures
+from spdlearn.source._selection import ClassFeatures, t_values
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Extractor:
         """Return an extractor of only the sources of these columns, and their new places."""
         feature, source = np.divmod(columns, self.n_sources)
         kept = np.unique(source)
-        smaller = type(self)(self.operator[kept], self.features, self.sfreq, self.tmin, self.scale)
+        smaller = replace(self, operator=self.operator[kept])
         return smaller, feature * len(kept) + np.searchsorted(kept, source)
 
     def by_class(self, X: np.ndarray, y: np.ndarray) -> list[ClassFeatures]:
@@ -59,6 +60,11 @@ class Extractor:
         )
         blocks = (self(X[y == label], rough=True) for label in np.unique(y))
         return [ClassFeatures.take(block.reshape(-1, block.shape[2])) for block in blocks]
+
+    def separation(self, X: np.ndarray, y: np.ndarray) -> float:
+        """Return the highest t of any feature, averaged over the pairs of classes."""
+        groups = replace(self, features=self.features._thinned()).by_class(X, y)
+        return float(np.mean([t_values(*pair).max() for pair in combinations(groups, 2)]))
 
 
 def fit_svm(

@@ -11,10 +11,8 @@ from scipy.fft import rfft, rfftfreq
 from sklearn.base import BaseEstimator, clone
 
 from spdlearn._errors import DataWarning, InputError
-from spdlearn._numbers import check_number
+from spdlearn._numbers import check_number, check_numbers
 from spdlearn.source._operator import Operator
-
-_BLOCK_SOURCES, _BLOCK_WINDOWS = 512, 4  # so that a block's products stay in the processor's cache
 
 
 class Features(BaseEstimator):
@@ -27,6 +25,10 @@ class Features(BaseEstimator):
     def names(self, n_orientations: int) -> list[str]:
         """Name each of a source's features."""
         raise NotImplementedError
+
+    def _thinned(self) -> Self:
+        """Return a recipe that tells nearly as much from fewer windows."""
+        return self
 
     def compute(
         self,
@@ -120,6 +122,9 @@ class BandPower(Features):
         power = _log_power(factors, operator.kernel, np.tile(weights[:, bins], 2), dtype)
         return power.reshape(len(X), len(starts), self.n_bands, n_sources)
 
+    def _thinned(self) -> Self:
+        return clone(self).set_params(step=max(self.step, self.length))
+
     def _bands(self) -> np.ndarray:
         return sliding_window_view(np.linspace(self.fmin, self.fmax, self.n_bands + 1), 2)
 
@@ -144,21 +149,17 @@ def _log_power(
     factors: np.ndarray, kernel: np.ndarray, weights: np.ndarray, dtype: DTypeLike
 ) -> np.ndarray:
     """Return log(weights · Σ_orientations (factors · kernel)²), as (windows, bands, sources)."""
-    n_windows, n_rows, n_components = factors.shape
-    power = np.empty((n_windows, len(weights), len(kernel)), dtype)
+    filters = np.ascontiguousarray(kernel.transpose(1, 2, 0), dtype)
+    power = np.empty((len(factors), len(weights), len(kernel)), dtype)
+    squares = np.empty((len(filters), factors.shape[1], len(kernel)), dtype)
     weights, floor = weights.astype(dtype), np.finfo(power.dtype).tiny
-    for first in range(0, len(kernel), _BLOCK_SOURCES):
-        sources = slice(first, first + _BLOCK_SOURCES)
-        filters = np.ascontiguousarray(kernel[sources].transpose(1, 2, 0), dtype)
-        for start in range(0, n_windows, _BLOCK_WINDOWS):
-            windows = slice(start, start + _BLOCK_WINDOWS)
-            squares = factors[windows].reshape(-1, n_components) @ filters
-            squares *= squares
-            for other in squares[1:]:
-                squares[0] += other
-            bands = weights @ squares[0].reshape(-1, n_rows, filters.shape[-1])
-            bands += floor  # for a flat channel
-            np.log(bands, out=power[windows, :, sources])
+    for factor, bands in zip(factors, power, strict=True):  # one window fits the processor's cache
+        np.square(np.matmul(factor, filters, out=squares), out=squares)
+        for other in squares[1:]:
+            squares[0] += other
+        np.matmul(weights, squares[0], out=bands)
+        bands += floor  # for a flat channel
+        np.log(bands, out=bands)
     return power
 
 
@@ -178,8 +179,7 @@ class Evoked(Features):
         self.baseline = baseline
 
     def _checked_latencies(self) -> list[float]:
-        listed = np.ravel(np.array(self.latencies, dtype=object))
-        return [check_number("features.latencies", latency, -10, 10) for latency in listed]
+        return check_numbers("features.latencies", self.latencies, -10, 10)
 
     def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
         wanted = self._checked_latencies()

@@ -57,11 +57,15 @@ class Inverse(BaseEstimator):
         check_is_fitted(self, "operator_")
         return self.operator_(self._checked(X))
 
-    def sites(self, head: HeadModel) -> tuple[np.ndarray, np.ndarray]:
+    def _sites(self, head: HeadModel) -> tuple[np.ndarray, np.ndarray]:
         """Return the sources' numbers and positions, (sources, 3); or channel names, and NaN."""
         if self.on_sensors:
             return np.array(head.sensors["ch_names"]), np.full((len(head.picks), 3), np.nan)
         return np.arange(len(head.positions)).astype(str), head.positions
+
+    def _candidates(self) -> list[Self]:
+        """Return the variants among which a classifier chooses, the preferred one first."""
+        return [self]
 
     def _operator(self, covariance: np.ndarray, head: HeadModel, sfreq: float) -> Operator:
         raise NotImplementedError

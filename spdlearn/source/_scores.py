@@ -84,9 +84,9 @@ def gain_summary(gains: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
-def pair_table(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """Return each pair's accuracy in each fold, as the mean of its two classes' accuracies."""
-    keys = ["subject", "session", "fold", "first", "second"]
+def pair_table(outcomes: pd.DataFrame, *, by: list[str]) -> pd.DataFrame:
+    """Return each pair's accuracy within the columns `by`, as the mean of its two classes'."""
+    keys = [*by, "first", "second"]
     names = {"correct": "accuracy", "windows_correct": "window_accuracy"}
     names |= {f"sensors_{old}": f"sensors_{new}" for old, new in names.items()}
     rates = outcomes.groupby([*keys, "label"])[list(names)].mean().groupby(keys).mean()

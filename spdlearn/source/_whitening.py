@@ -46,6 +46,8 @@ def positive_eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _projector(sensors: mne.Info) -> np.ndarray:
     impulses = mne.EvokedArray(np.eye(sensors["nchan"]), sensors, verbose="error")
+    for projection in impulses.info["projs"]:
+        projection["active"] = False  # or MNE would not apply it again
     if "eeg" in sensors.get_channel_types():
         impulses.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
     return impulses.apply_proj(verbose="error").data

@@ -35,8 +35,8 @@ _AROUND_RESPONSE = 0.05  # seconds before the stimulus, and at least after the l
 def run(cfg: DictConfig, folder: ResultFolder) -> None:
     if cfg.model.name != "source":
         raise InputError(f"task=source has its own model. For {cfg.model.name}, use task=decode.")
-    # The inverse methods whiten the sensor types together, and features are standardised.
-    warnings.filterwarnings("ignore", ".* mixes .* channels, whose units differ", DataWarning)
+    if cfg.band_from != "none":
+        raise InputError("band_from is for task=decode. Here, selection chooses among the bands.")
     trials, features = _load(cfg, folder)
     estimator = build(cfg.model, inverse=build(cfg.inverse), features=features, forward=cfg.forward)
     evaluation = cross_validate(cfg, folder, estimator, trials)
@@ -53,9 +53,11 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     outcomes = _outcomes(trials, evaluation.fitted)
     on_sensors = _outcomes(trials, baseline.fitted)[["correct", "windows_correct"]]
     outcomes = outcomes.join(on_sensors.add_prefix("sensors_"))
-    gains = gain_table(outcomes)
-    tables = {"pair_predictions": outcomes, "pairs": pair_table(outcomes), "gain": gains}
-    show_table(gain_summary(gains), title=f"{cfg.inverse.name}: mean pairwise accuracy of a window")
+    pairs, gains = pair_table(outcomes, by=["subject", "session", "fold"]), gain_table(outcomes)
+    tables = {"pair_predictions": outcomes, "pairs": pairs, "gain": gains}
+    if baseline is not evaluation:
+        title = f"{cfg.inverse.name} against the sensors: mean pairwise accuracy of a window"
+        show_table(gain_summary(gains), title=title)
 
     for fitted in evaluation.fitted:
         owner = {"subject": fitted.group.subject, "session": fitted.group.session}
@@ -112,7 +114,7 @@ def _defaults(
     if isinstance(data, Trials):
         return {}
     if isinstance(features, Evoked):
-        end = max(0.2, max(features._checked_latencies(), default=0) + _AROUND_RESPONSE)
+        end = max(0.2, round(max(features._checked_latencies()) + _AROUND_RESPONSE, 3))
         values = {"window": [-_AROUND_RESPONSE, end]}
     else:
         rate = min(settings.sfreq or np.inf, *(run.raw.info["sfreq"] for run in data))
