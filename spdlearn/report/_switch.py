@@ -59,8 +59,7 @@ def scores_section(scores: pd.DataFrame) -> Section:
     text = (
         "The first trigger between an attempt's onset and 1 s after its end is true, and every "
         "other is false. PPV is the share of triggers that are true, and TPR the share of attempts "
-        "that have one. Chance is what the same triggers score when they are shifted in time at "
-        "random."
+        "that have one. Chance is what the same triggers score when they are shifted in time."
     )
     return Section("Scores", text, table=table.rename(columns=_HEADINGS))
 

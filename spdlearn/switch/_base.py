@@ -28,10 +28,11 @@ from spdlearn.switch._calibration import (
     robust_deviation,
     whitening_filters,
 )
-from spdlearn.switch._detector import Decisions, Detector, Follower, Judge, project
-from spdlearn.switch._following import Recentring, recenter, spd_mean
-from spdlearn.switch._runs import as_runs, find_attempts, is_one_run, read_run
+from spdlearn.switch._detector import BATCH, Decisions, Detector, Follower, Judge
+from spdlearn.switch._following import Recentring
+from spdlearn.switch._runs import as_runs, find_attempts, is_one_run, read_chunks, read_run
 from spdlearn.switch._scores import Outcome, as_attempts, score
+from spdlearn.switch._spd import congruence, project, spd_mean, whitener
 from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._windows import Windower
 
@@ -44,7 +45,8 @@ class Switch(BaseEstimator):
 
     Args:
         classes: the annotations that mark attempts; None takes them all.
-        channels, band, reference, notch: as in `Preprocessing`, but the filter is causal.
+        channels, band, reference, notch: as in `Preprocessing`, but the filter is causal. For
+            arrays, `channels` names their rows.
         sfreq: the sampling rate of arrays, in Hz.
         window, step: a covariance is taken over `window` seconds, every `step` seconds.
         dwell, refractory: the seconds of specific decisions that fire the switch, and of other
@@ -58,7 +60,7 @@ class Switch(BaseEstimator):
         recenter: whiten each session by its own mean in training, and by a running mean in use.
 
     Attributes:
-        ch_names_, sfreq_: what a detector takes.
+        ch_names_, sfreq_: the rows and the rate of the arrays that it takes once fitted.
         filters_: (components, channels). They reference and whiten, and the rule works on their
             output.
         threshold_: the threshold in use.
@@ -94,7 +96,7 @@ class Switch(BaseEstimator):
                 them from the annotations.
         """
         self._check_parameters()
-        recordings = as_runs(X, self.sfreq)
+        recordings = as_runs(X, self.sfreq, self.channels)
         calibration = self._calibration(recordings, self._attempts(X, recordings, y))
         self._fit_scaled_rule(calibration.covariances, calibration.specific, calibration.other)
         self.threshold_ = float(self.threshold)
@@ -112,7 +114,7 @@ class Switch(BaseEstimator):
         detector = self.stream()
         if not is_one_run(X):
             raise InputError("decide takes one run: a Raw, a Recording or (channels, samples).")
-        return detector.push(self._read(as_runs(X, self.sfreq_)[0]))
+        return self._decide(detector, as_runs(X, self.sfreq_, self.ch_names_)[0])
 
     def predict(self, X: Any) -> Any:
         """Return the triggers' times in seconds; for a list of runs, a list of those."""
@@ -121,7 +123,7 @@ class Switch(BaseEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """Return the F1 score of the triggers: the harmonic mean of PPV and TPR."""
         check_is_fitted(self, "threshold_")
-        recordings = as_runs(X, self.sfreq_)
+        recordings = as_runs(X, self.sfreq_, self.ch_names_)
         outcomes = [
             Outcome(self.predict(run), attempts, run.raw.n_times / self.sfreq_)
             for run, attempts in zip(recordings, self._attempts(X, recordings, y), strict=True)
@@ -148,16 +150,22 @@ class Switch(BaseEstimator):
             raise InputError(
                 f"{name_all(r.source for r in recordings)} has no sound window to be re-centred by."
             )
-        center = spd_mean(project(np.concatenate(sound), self.filters_))
-        return lambda covariances: self._judge(recenter(covariances, center))
+        centring = whitener(spd_mean(project(np.concatenate(sound), self.filters_)))
+        return lambda covariances: self._judge(congruence(centring, covariances))
 
     def _judge(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        margins, distances = self._margins(covariances)
+        return self._scores(*self._margins(covariances))
+
+    def _scores(self, margins: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return margins / self.spread_ - self.threshold_, distances
 
     def _detector(self, rule: Judge | Follower) -> Detector:
         windower = self._windower(self.levels_)
         return Detector(windower, self.filters_, rule, self._trigger(), self.sfreq_)
+
+    def _decide(self, detector: Detector, recording: Recording) -> Decisions:
+        chunks = read_chunks(recording, self.ch_names_, self.sfreq_, BATCH * self._hop)
+        return Decisions.concatenate([detector.push(chunk) for chunk in chunks])
 
     def _windower(self, levels: np.ndarray | None) -> Windower:
         sos = design(Preprocessing(band=self.band, notch=self.notch), self.sfreq_)
@@ -221,7 +229,7 @@ class Switch(BaseEstimator):
             for session in np.unique(sessions):
                 own = sessions == session
                 means.append(spd_mean(covariances[own]))
-                covariances[own] = recenter(covariances[own], means[-1])
+                covariances[own] = congruence(whitener(means[-1]), covariances[own])
             self.reference_ = spd_mean(np.array(means))
         return replace(calibration, covariances=covariances)
 

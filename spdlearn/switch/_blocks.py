@@ -45,14 +45,16 @@ class BlockCutter:
 
     def push(self, chunk: np.ndarray) -> Blocks | None:
         """Add (channels, samples). Return None if that completes no block."""
-        samples = np.concatenate([self._pending, chunk], axis=1)
+        samples = np.hstack([self._pending, chunk]) if self._pending.size else chunk
         n_blocks = samples.shape[1] // self._size
         self._pending = samples[:, n_blocks * self._size :].copy()
         if not n_blocks:
             return None
         blocks = as_blocks(samples, self._size)
         codes = find_faults(blocks)
-        blocks[self._ignored], codes[self._ignored] = 0, 0
+        if self._ignored:
+            blocks = blocks.copy()
+            blocks[self._ignored], codes[self._ignored] = 0, 0
 
         ages, faults = [], []
         for k, faulty in enumerate(codes.any(axis=0).tolist()):
@@ -102,8 +104,11 @@ def find_faults(blocks: np.ndarray) -> np.ndarray:
     knowledge of the unit, or of the amplifier's range.
     """
     high, low = blocks.max(axis=2), blocks.min(axis=2)
-    extreme = (blocks == high[..., None]) | (blocks == low[..., None])
-    codes = _SATURATED * (extreme.sum(axis=2) >= max(blocks.shape[2] / 2, MIN_BLOCK))
+    extreme = blocks == high[..., None]
+    extreme |= blocks == low[..., None]
+    codes = _SATURATED * (
+        extreme.sum(axis=2, dtype=np.int32) >= max(blocks.shape[2] / 2, MIN_BLOCK)
+    )
     codes[high == low] = _FLAT
     codes[~((high < _HUGE) & (low > -_HUGE))] = _MISSING
     return codes

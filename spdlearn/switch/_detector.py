@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spdlearn.switch._blocks import as_chunk
+from spdlearn.switch._spd import project
 from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._windows import Windower, Windows
 
@@ -125,10 +126,3 @@ class Detector:
             self._follower.update(covariances[-1], armed=armed[-1])
         time_s, (to_specific, to_other) = windows.end / self._sfreq, distances.T
         return Decisions(time_s, score, to_specific, to_other, fired, armed, windows.fault)
-
-
-def project(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    """Return F Σ Fᵀ, lifted just enough for a singular window to have a distance."""
-    projected = filters @ covariances @ filters.T
-    size = np.trace(projected, axis1=1, axis2=2)[:, None, None] + len(filters)
-    return projected + 1e-13 * size * np.eye(len(filters))

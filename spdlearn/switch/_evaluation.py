@@ -17,7 +17,7 @@ from spdlearn.evaluation._protocols import ordered
 from spdlearn.switch._base import Switch
 from spdlearn.switch._offline import Run, Tested
 from spdlearn.switch._runs import label_windows
-from spdlearn.switch._scores import score
+from spdlearn.switch._scores import draw_shifts, score
 
 THRESHOLDS = np.linspace(-1, 4, 21)
 
@@ -48,6 +48,13 @@ def make_plans(runs: Sequence[Run], protocol: str, n_folds: int) -> list[Plan]:
         ]
         pieces, names = [piece for piece, _ in cut], [str(fold) for _, fold in cut]
         protocol = "leave_one_run_out"
+    elif protocol == "leave_one_run_out":
+        for run in active:
+            if sum(other.session == run.session for other in active) < 2:
+                raise InputError(
+                    f"{run.recording.source} is its session's only run with attempts, so none can "
+                    "be left out. Add runs, or cut it into folds with protocol=within_session."
+                )
     subject, session = np.array([piece.session for piece in pieces]).T
 
     rest = [run for run in runs if run.is_rest]
@@ -98,17 +105,16 @@ def run_fold(switch: Switch, train: Sequence[Run], test: Sequence[Run]) -> list[
     tested = []
     for run in test:
         detector = fitted._detector(judges[run.session]) if judges else fitted.stream()
-        tested.append(Tested(run, fitted, detector.push(fitted._read(run.recording))))
+        tested.append(Tested(run, fitted, fitted._decide(detector, run.recording)))
     return tested
 
 
 def curve_table(tested: Sequence[Tested], seed: int) -> pd.DataFrame:
     """Return the scores that the test runs would have had at each of `THRESHOLDS`."""
     rows, active = [], [one for one in tested if not one.run.is_rest]
-    turns = np.random.default_rng(seed).random((len(active), 20))
     for threshold in THRESHOLDS:
         outcomes = [one.outcome(threshold) for one in active]
-        chance = score(outcomes, turns * [[outcome.duration] for outcome in outcomes])
+        chance = score(outcomes, draw_shifts(outcomes, 53, seed))
         chance = {f"chance_{name}": chance[name] for name in ("tpr", "fp_per_min")}
         rows.append({"threshold": threshold} | score(outcomes) | chance)
     return pd.DataFrame(rows)

@@ -205,9 +205,13 @@ class Replay:
         now = _lsl().local_clock()
         self._start = self._start or now
         due = min((now - self._start) * self._pace, received + 2 * self._sfreq, self.n_samples)
-        for k in range(self._sent, int(due)):
-            self._outlet.push_sample(self._samples[:, k], self._start + k / self._pace)
-        self._sent = max(self._sent, int(due))
+        index = np.arange(self._sent, int(due))
+        samples, stamps = self._samples[:, index].T.copy(), self._start + index / self._pace
+        if len(index) > 1:
+            self._outlet.push_chunk(samples, stamps)
+        elif len(index):  # mne-lsl warns of a chunk of one
+            self._outlet.push_sample(samples[0], stamps[0])
+        self._sent += len(index)
 
     def close(self) -> None:
         self._outlet = None

@@ -97,6 +97,7 @@ def detect(trained: "TrainedDecoder", data: Any) -> pd.DataFrame:
 
 def apply(switch: Switch, recordings: Sequence[Recording]) -> list[Tested]:
     """Run a switch over each prepared recording, from a fresh start as on a stream."""
+    warn_of_recentring(switch)
     attempts = find_attempts(recordings, None, switch.attempt_duration, labelled=False)
     runs = map(Run, recordings, attempts)
     tested = [Tested(run, switch, switch.decide(run.recording)) for run in runs]
@@ -136,6 +137,17 @@ def by_session(tested: Sequence[Tested]) -> dict[tuple[str, str], list[Tested]]:
     for one in tested:
         sessions[one.run.session].append(one)
     return sessions
+
+
+def warn_of_recentring(switch: Switch) -> None:
+    """Say what causal re-centring costs, which its offline scores do not show."""
+    if switch.recenter:
+        warnings.warn(
+            "This switch re-centres by the mean of all it has seen, so a long rest moves it "
+            "towards firing. To follow a signal through rests, calibrate with model.adapt=true.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def warn_of_faults(tested: Sequence[Tested]) -> None:

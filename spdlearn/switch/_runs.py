@@ -1,7 +1,7 @@
 """A run as the switch takes it: its samples, with gaps as NaN, and its attempts."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import mne
@@ -24,7 +24,7 @@ def is_one_run(X: Any) -> bool:
     return isinstance(X, mne.io.BaseRaw | Recording) or getattr(X, "ndim", None) == 2
 
 
-def as_runs(X: Any, sfreq: float | None) -> list[Recording]:
+def as_runs(X: Any, sfreq: float | None, ch_names: Sequence[str] | None = None) -> list[Recording]:
     """Return one run or several, each a Recording, a Raw or (channels, samples), as recordings."""
     recordings = []
     for number, run in enumerate([X] if is_one_run(X) else X, 1):
@@ -33,7 +33,9 @@ def as_runs(X: Any, sfreq: float | None) -> list[Recording]:
             continue
         if isinstance(run, str) or np.ndim(run) != 2 or not np.size(run):
             raise InputError("A run is a Raw, a Recording, or an array of (channels, samples).")
-        info = mne.create_info(len(run), check_number("sfreq", sfreq, 1), "eeg")
+        if ch_names and len(run) != len(ch_names):
+            raise InputError(f"The switch takes {len(ch_names)} channels, not {len(run)}.")
+        info = mne.create_info(ch_names or len(run), check_number("sfreq", sfreq, 1), "eeg")
         raw = mne.io.RawArray(np.asarray(run, dtype=np.float64), info, verbose="error")
         recordings.append(Recording(raw, source=f"run {number}"))
     if not recordings:
@@ -42,7 +44,14 @@ def as_runs(X: Any, sfreq: float | None) -> list[Recording]:
 
 
 def read_run(recording: Recording, ch_names: Sequence[str], sfreq: float) -> np.ndarray:
-    """Return these channels, with NaN in each gap and at each join, so that no window spans one."""
+    """Return all of `read_chunks`, as (channels, samples)."""
+    return np.hstack(list(read_chunks(recording, ch_names, sfreq, 2**16)))
+
+
+def read_chunks(
+    recording: Recording, ch_names: Sequence[str], sfreq: float, size: int
+) -> Iterator[np.ndarray]:
+    """Yield these channels, with NaN in each gap and at each join, so that no window spans one."""
     raw = recording.raw
     if rate_ratio(raw.info["sfreq"], sfreq) != 1:
         raise InputError(
@@ -50,12 +59,14 @@ def read_run(recording: Recording, ch_names: Sequence[str], sfreq: float) -> np.
             f"{sfreq:g} Hz. Resample it."
         )
     picks = match_channels(ch_names, raw.ch_names, source=recording.source)
-    samples = read_samples(recording, picks, 0, raw.n_times)
     broken = np.ones(raw.n_times, dtype=bool)
     for start, stop in stretches(raw):
         broken[start + (start > 0) : stop] = False
-    samples[:, broken] = np.nan
-    return samples
+    for start in range(0, raw.n_times, size):
+        span = picks, start, min(start + size, raw.n_times)
+        chunk = raw.get_data(*span) if raw.preload else read_samples(recording, *span)
+        chunk[:, np.flatnonzero(broken[start : start + size])] = np.nan
+        yield chunk
 
 
 def find_attempts(

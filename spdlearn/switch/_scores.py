@@ -12,7 +12,7 @@ from spdlearn._numbers import check_number
 
 GRACE = 1.0  # seconds after an attempt's end in which a trigger still answers it
 METRICS = ("ppv", "tpr", "tp", "fp_per_min", "latency_s")
-_N_SHIFTS = 500
+_N_SHIFTS = 499  # a prime, which does not fall in step with evenly spaced attempts
 
 
 class Outcome(NamedTuple):
@@ -39,8 +39,8 @@ def score_triggers(
     Returns:
         `ppv` (true / triggers), `tpr` (true / attempts), `tp`, `fp_per_min` and the mean
         `latency_s` from the onset; each again as `chance_<name>`, for the same triggers shifted
-        round the run at random; and `n_attempts`, `n_triggers` and `minutes`. A ratio of nothing
-        is NaN.
+        to all points round the run; and `n_attempts`, `n_triggers` and `minutes`. A ratio of
+        nothing is NaN.
     """
     times = np.sort(np.asarray(triggers, dtype=float).ravel())
     outcome = Outcome(times, as_attempts(attempts), check_number("duration", duration, 1e-9))
@@ -88,15 +88,20 @@ def score(outcomes: Sequence[Outcome], shifts: np.ndarray | None = None) -> dict
 
 def score_with_chance(outcomes: Sequence[Outcome], seed: int) -> dict[str, float]:
     """Pool runs into the scores of `score_triggers`."""
-    durations = np.array([[outcome.duration] for outcome in outcomes])
-    shifts = durations * np.random.default_rng(seed).random((len(outcomes), _N_SHIFTS))
+    chance = score(outcomes, draw_shifts(outcomes, _N_SHIFTS, seed))
     return {
         **score(outcomes),
-        **{f"chance_{name}": value for name, value in score(outcomes, shifts).items()},
+        **{f"chance_{name}": value for name, value in chance.items()},
         "n_attempts": sum(len(outcome.attempts) for outcome in outcomes),
         "n_triggers": sum(len(outcome.triggers) for outcome in outcomes),
         "minutes": minutes(outcomes),
     }
+
+
+def draw_shifts(outcomes: Sequence[Outcome], count: int, seed: int) -> np.ndarray:
+    """Return (runs, count) shifts, spaced evenly round each run from a random start."""
+    turns = (np.arange(count) + np.random.default_rng(seed).random((len(outcomes), 1))) / count
+    return turns * [[outcome.duration] for outcome in outcomes]
 
 
 def minutes(outcomes: Sequence[Outcome]) -> float:

@@ -1,6 +1,6 @@
 """From a stream of samples to the covariances of its sliding windows, by a causal filter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ class Windower:
         """Add (channels, samples). Return None if that completes no window."""
         if (blocks := self._cutter.push(chunk)) is None:
             return None
-        filtered = np.concatenate([self._history, self._filter(blocks)], axis=1)
+        filtered = np.concatenate([self._history, *self._filter(blocks)], axis=1)
         self._history = filtered[:, len(blocks.end) :].copy()
         if not (full := blocks.end >= self._length).any():
             return None
@@ -68,21 +68,23 @@ class Windower:
         first = int(full.argmax())
         return Windows(blocks.end[first:], covariances[first:], fault[first:])
 
-    def _filter(self, blocks: Blocks) -> np.ndarray:
-        n_chans, n_blocks, hop = blocks.samples.shape
-        filtered = np.zeros((n_chans, n_blocks, hop))
-        changes = np.flatnonzero(np.diff(blocks.age > 0)) + 1
-        for start, stop in pairwise([0, *changes, n_blocks]):
-            if not blocks.age[start]:
-                continue
-            samples = blocks.samples[:, start:stop].reshape(n_chans, -1)
-            if self._sos is not None:
+    def _filter(self, blocks: Blocks) -> Iterator[np.ndarray]:
+        """Yield each stretch of sound blocks filtered, and each stretch of the others as zeros."""
+        sound = blocks.age > 0
+        changes = np.flatnonzero(sound[1:] != sound[:-1]) + 1
+        for start, stop in pairwise([0, *changes, len(sound)]):
+            stretch = blocks.samples[:, start:stop]
+            if not sound[start]:
+                yield np.zeros_like(stretch)
+            elif self._sos is None:
+                yield stretch
+            else:
+                samples = stretch.reshape(len(stretch), -1)
                 if blocks.age[start] == 1:
                     # Measured from its first sample, an amplifier's offset cannot ring the filter.
                     self._offset, self._state = samples[:, :1].copy(), np.zeros_like(self._state)
                 samples, self._state = sosfilt(self._sos, samples - self._offset, zi=self._state)
-            filtered[:, start:stop] = samples.reshape(n_chans, -1, hop)
-        return filtered
+                yield samples.reshape(stretch.shape)
 
     def _covariances(self, blocks: np.ndarray) -> np.ndarray:
         """Sum each window from the products of its blocks, which the windows around it share."""
@@ -99,6 +101,8 @@ class Windower:
 
     def _check_levels(self, power: np.ndarray, levels: np.ndarray, fault: np.ndarray) -> None:
         weak, loud = power < levels / _LEVEL_RANGE**2, power > levels * _LEVEL_RANGE**2
+        if not (weak | loud).any():
+            return
         for side, off in (("below", weak), ("above", loud)):
             for k in np.flatnonzero(off.any(axis=1) & (fault == "")):
                 everywhere = off[k, levels > 0].all()

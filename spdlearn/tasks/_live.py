@@ -24,6 +24,7 @@ from spdlearn.evaluation._results import write_csv
 from spdlearn.switch._blocks import block_size
 from spdlearn.switch._live import Reader, Reading, decoder_reader, follow, switch_reader
 from spdlearn.switch._lsl import UNITS, Replay, Stream, make_outlet, on_this_machine
+from spdlearn.switch._offline import warn_of_recentring
 from spdlearn.switch._runs import read_run
 from spdlearn.switch._sliding import SlidingDecoder, needed_channels
 from spdlearn.tasks._data import read
@@ -109,6 +110,7 @@ def _reader(
     cfg: DictConfig, folder: ResultFolder, trained: TrainedDecoder, stream: Stream
 ) -> Reader:
     if trained._is_switch:
+        warn_of_recentring(trained.estimator)
         return switch_reader(trained.estimator.stream())
     check_band(trained.preprocessing, stream.sfreq, f"the stream {stream.name}")
     if trained.sfreq and rate_ratio(stream.sfreq, trained.sfreq) != 1:

@@ -40,6 +40,8 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     if cfg.model.name not in _SWITCHES:
         raise InputError(f"task=switch takes model={' or '.join(_SWITCHES)}, not {cfg.model.name}.")
     check_choice("align", cfg.align, ("none", "recenter"))
+    if cfg.band_from != "none":
+        raise InputError("band_from applies to task=decode. Give the switch its band in data.band.")
     settings = preprocessing(cfg)
     if settings.reject is not None:
         message = "data.reject does not apply to a switch, which has to decide on every window."
@@ -77,7 +79,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     show_table(
         summary_table(scores), title=f"Switches on {cfg.data.name} data, {cfg.protocol.name}"
     )
-    say("Chance is what the same triggers score when they are shifted in time at random.")
+    say("Chance is what the same triggers score when they are shifted in time.")
     if switch.recenter:
         say("Re-centring used the test session's unlabelled windows.")
 

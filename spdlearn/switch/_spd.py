@@ -1,0 +1,42 @@
+"""The geometry that the switch needs, on NumPy arrays.
+
+Means come from `spdlearn.geometry`. Distances to a fixed matrix are taken here from its whitener,
+which is factorised once: a live decision has no time for more, nor any need of torch.
+"""
+
+import numpy as np
+
+from spdlearn.decoders._recenter import power
+
+
+def spd_mean(covariances: np.ndarray) -> np.ndarray:
+    """Return the Riemannian mean of (windows, C, C)."""
+    import torch
+
+    from spdlearn.geometry import mean
+
+    return mean(torch.from_numpy(covariances), tol=1e-6).numpy()
+
+
+def whitener(center: np.ndarray) -> np.ndarray:
+    """Return G^-½."""
+    return power(center, -0.5)
+
+
+def congruence(filters: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """Return F Σ Fᵀ. Leading axes broadcast."""
+    return filters @ covariances @ filters.swapaxes(-1, -2)
+
+
+def project(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Return F Σ Fᵀ, lifted just enough for a singular window to be positive definite."""
+    projected = congruence(filters, covariances)
+    diagonals = np.einsum("nii->ni", projected)
+    diagonals += 1e-13 * (diagonals + 1).sum(axis=1, keepdims=True)
+    return projected
+
+
+def distances(whiteners: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """Return δ(G, Σ) = ‖log(W Σ Wᵀ)‖, where W whitens G. Leading axes broadcast."""
+    eigenvalues = np.linalg.eigvalsh(congruence(whiteners, covariances))
+    return np.linalg.norm(np.log(np.maximum(eigenvalues, 1e-300)), axis=-1)

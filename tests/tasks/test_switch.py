@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from spdlearn import DataWarning, load_decoder
+from spdlearn.data import read_physionet, simulate
+from spdlearn.evaluation import ResultFolder
+from spdlearn.switch import RiemannSwitch
+
+SMALL = {"montage": 6, "rate": 128, "n_trials": 6, "runs": [1, 2], "sessions": [1], "rest": 30}
+SMALL |= {"strength": 2, "muscle": 0}
+PRESET = {"n_classes": 1, "erd": 0.7, "self_paced": True, "blinks": 10}
+QUICK = ["report=false", "task.baseline=false"]
+CHANNELS = "[Fz,FC3,FCz,FC4,C5,C3,C1,Cz,C2,C4,C6,CP3,CPz,CP4,Pz,Oz]"
+
+
+def small(**settings):
+    return [f"data.{key}={value}".replace(" ", "") for key, value in (SMALL | settings).items()]
+
+
+@pytest.fixture(scope="module")
+def folder(command, tmp_path_factory):
+    out = tmp_path_factory.mktemp("switch")
+    command("task=switch", *small(), f"out={out}")
+    return ResultFolder(out)
+
+
+def test_each_run_is_tested_by_a_switch_that_saw_only_the_other(folder):
+    first, second, rest = simulate(**SMALL, **PRESET)
+    scores, triggers = folder.read_table("scores.csv"), folder.read_table("triggers.csv")
+    assert list(scores)[:5] == ["subject", "session", "model", "fold", "seed"]
+    assert set(scores["model"]) == {"riemann_switch"}
+    assert set(folder.read_table("baseline.csv")["model"]) == {"csp_switch"}
+    for fold, (test, train) in enumerate([(first, second), (second, first)]):
+        switch, row = RiemannSwitch().fit(train), scores.iloc[fold]
+        own = triggers[(triggers["fold"] == fold) & ~triggers["rest"]]
+        assert own["time_s"].tolist() == switch.predict(test).tolist()
+        assert row["tp"] == own["correct"].sum() == 6 * row["tpr"]
+        assert row["ppv"] == pytest.approx(own["correct"].mean())
+        assert row["fp_per_min"] == pytest.approx((~own["correct"]).sum() * 60 / test.raw.duration)
+        assert row["rest_fp_per_min"] == 2 * len(switch.predict(rest))
+        assert row["tpr"] > row["chance_tpr"]
+    saved = load_decoder(folder.path)
+    assert saved.estimator.radius_ == RiemannSwitch().fit([first, second]).radius_
+    assert saved.classes == ["left_hand"]
+
+
+def test_the_curve_passes_through_the_scores(folder):
+    curves, scores = folder.read_table("curves.csv"), folder.read_table("scores.csv")
+    (at_zero,) = curves.query("model == 'riemann_switch' and threshold == 0")["tp"]
+    assert at_zero == scores["tp"].sum()
+
+
+def test_the_page_has_the_papers_figures(folder):
+    assert "This page is incomplete" not in (folder.path / "report.html").read_text()
+    figures = {path.stem for path in folder.path.glob("figures/*.svg")}
+    assert figures == {"trade-off", "cone", "region", "decision", "triggers"}
+
+
+def test_a_switch_that_never_fires_has_a_page(command, tmp_path):
+    silent = ["model=csp_switch", "model.threshold=50", "task.baseline=false"]
+    command("task=switch", *small(), *silent, f"out={tmp_path}")
+    assert "This page is incomplete" not in (tmp_path / "report.html").read_text()
+    assert pd.read_csv(tmp_path / "triggers.csv").empty
+    assert pd.read_csv(tmp_path / "scores.csv")["ppv"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "data", "rows", "model"),
+    [
+        ("within_session", {"n_trials": 5}, 5, "sub-1_ses-1"),
+        ("cross_session", {"sessions": [1, 2], "runs": [1]}, 2, "sub-1_ses-all"),
+        ("cross_subject", {"subjects": [1, 2], "runs": [1]}, 2, "sub-all_ses-all"),
+    ],
+)
+def test_other_protocols_test_every_attempt_once(command, tmp_path, protocol, data, rows, model):
+    settings = [f"protocol={protocol}", "align=recenter", *QUICK]
+    command("task=switch", *small(**data), *settings, f"out={tmp_path}")
+    scores, triggers, attempts = (
+        pd.read_csv(tmp_path / f"{name}.csv") for name in ("scores", "triggers", "attempts")
+    )
+    assert len(scores) == rows and scores["n_attempts"].sum() == len(attempts)
+    assert set(scores["align"]) == {"recenter"} and (scores["rest_minutes"] == 0.5).all()
+    true = triggers[triggers["correct"]]
+    assert len(true) >= 0.6 * len(attempts)
+    answered = (true["time_s"] - true["latency_s"]).to_numpy()[:, None]
+    assert np.abs(answered - attempts["onset_s"].to_numpy()).min(axis=1).max() < 1e-6
+    assert load_decoder(tmp_path / f"models/{model}.safetensors").reference is not None
+
+
+def test_predict_scores_only_where_there_are_labels(command, folder, tmp_path):
+    (run,) = simulate(**SMALL | {"runs": [3], "rest": 0}, **PRESET)
+    run.raw._data[2, 20 * 128 : 25 * 128] = np.nan
+    run.raw.save(tmp_path / "labelled_raw.fif", verbose="error")
+    run.raw.set_annotations(None).save(tmp_path / "bare_raw.fif", verbose="error")
+    for name in ("labelled", "bare"):
+        data = ["data=files", f"data.path={tmp_path / name}_raw.fif", f"out={tmp_path / name}"]
+        command("task=predict", f"checkpoint={folder.path}", *data)
+        assert "This page is incomplete" not in (tmp_path / name / "report.html").read_text()
+        assert "missing or NaN samples in Cz" in (tmp_path / name / "notes.txt").read_text()
+    labelled, bare = (pd.read_csv(tmp_path / n / "triggers.csv") for n in ("labelled", "bare"))
+    with pytest.warns(DataWarning, match="could not fire for 6 s"):
+        expected = load_decoder(folder.path).predict(run.raw)["time_s"].tolist()
+    assert labelled["time_s"].tolist() == bare["time_s"].tolist() == expected
+    assert pd.read_csv(tmp_path / "labelled/scores.csv")["tp"][0] == labelled["correct"].sum() > 2
+    assert "correct" not in bare and not (tmp_path / "bare/scores.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("argument", "message"),
+    [
+        ("model=mdm", "takes model=riemann_switch or csp_switch"),
+        ("data.runs=[1]", "protocol=within_session"),
+        ("data.classes=[feet]", "has no class feet"),
+        ("align=euclid", "align=euclid"),
+        ("model.dwell=-1", "model.dwell=-1"),
+    ],
+)
+def test_bad_settings_are_refused(command, tmp_path, argument, message):
+    with pytest.raises(SystemExit, match=message):
+        command("task=switch", *small(), argument, f"out={tmp_path / 'out'}")
+    assert not (tmp_path / "out").exists()
+
+
+def physionet(real_data, runs):
+    folder = real_data / "eegmmidb"
+    return ["data=physionet", f"data.path={folder}", "data.subjects=[1]", f"data.runs={runs}"]
+
+
+def test_physionet_meets_its_target(command, real_data, tmp_path):
+    data = [*physionet(real_data, "[1,4,8,12]"), f"data.channels={CHANNELS}"]
+    command("task=switch", *data, *QUICK, f"out={tmp_path}")
+    scores = pd.read_csv(tmp_path / "scores.csv").sum(numeric_only=True)
+    assert scores["n_attempts"] == 45 and scores["rest_minutes"] == pytest.approx(3 * 61 / 60)
+    assert scores["tp"] / scores["n_triggers"] >= 0.80 and scores["tp"] / 45 >= 0.73
+
+
+def test_physionet_runs_on_all_channels_after_an_average_reference(real_data):
+    train, test = read_physionet(path=real_data / "eegmmidb", subjects=[1], runs=[6, 10])
+    switch = RiemannSwitch(reference="average", step=0.5).fit(train)
+    assert switch.filters_.shape == (63, 64)
+    assert switch.score(test) > 0.5
