@@ -21,8 +21,16 @@ from spdlearn.cli._arguments import parse
 from spdlearn.cli._mistakes import refusal
 from spdlearn.cli._worker import run_task
 
-# What joblib and submitit raise when a job's process ended without a word.
-_LOST = ("TerminatedWorkerError", "UncompletedJobError", "FailedJobError")
+_LOST = (
+    "A job's process was lost, perhaps for lack of memory or time. Finished jobs are kept: run the "
+    "same command to continue."
+)
+# By the exception's name, since the launchers are imported only when they are used.
+_LAUNCHER_FAULTS = {
+    "TerminatedWorkerError": _LOST,
+    "UncompletedJobError": _LOST,
+    "FailedJobError": "Slurm refused or failed a job. Check the hydra.launcher.* keys.",
+}
 
 
 class JobFailed(Exception):
@@ -79,11 +87,10 @@ class Sweep:
 
 def sweep_failure(error: Exception) -> str | None:
     """List the failed jobs, if this is how a sweep ended."""
-    if type(error).__name__ in _LOST:
-        return (
-            f"A job's process was lost, perhaps out of memory or time: {str(error).splitlines()[0]}"
-            "\nFinished jobs are kept. Run the same command to continue."
-        )
+    if advice := _LAUNCHER_FAULTS.get(type(error).__name__):
+        return "\n".join([advice, *str(error).splitlines()[:1]])
+    if isinstance(error, RuntimeError) and '"srun"' in str(error):
+        return "There is no Slurm here: srun was not found. Use hydra/launcher=local or laptop."
     if not isinstance(error, JobFailed):
         return None
     root, stamp, name, message = error.args

@@ -42,8 +42,9 @@ def _import_braindecode() -> Any:
     try:
         from braindecode import models
     except (ImportError, OSError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0]
         raise InputError(
-            f"EEGNet needs braindecode, which failed to import: {str(error).splitlines()[0]}\n"
+            f"EEGNet needs braindecode, which failed to import: {reason}\n"
             "This happens when torch and torchaudio are different builds, such as a CPU-only torch "
             "beside the default torchaudio. Install both from one source."
         ) from error

@@ -70,7 +70,11 @@ def _make_trainer(module: Training, callbacks: list[Callback]) -> Trainer:
         options["accumulate_grad_batches"] = module.n_batches
     if options.pop("enable_progress_bar", False):
         callbacks.append(Progress())
-    if "strategy" not in options and threading.current_thread() is threading.main_thread():
+    devices = options["devices"]
+    several = len(devices) > 1 if isinstance(devices, list) else devices != 1
+    if several and options.get("strategy", "auto") in ("auto", "ddp"):
+        options["strategy"] = "ddp_spawn"  # plain DDP would start the whole command again
+    if not several and threading.current_thread() is threading.main_thread():
         callbacks.append(_KeepSigterm())
     options["callbacks"] = [*callbacks, *options.get("callbacks", ())]
     try:

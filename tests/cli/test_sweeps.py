@@ -62,7 +62,7 @@ def test_the_slurm_launchers_submit_one_array(command, arrays, launcher, lines, 
         (tools / name).write_text('#!/bin/sh\ncp "$1" submitted.sh\nexit 1\n')
         (tools / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tools), prepend=":")
-    with pytest.raises(SystemExit):
+    with pytest.raises(SystemExit, match="Slurm refused"):
         command("-m", *arrays, "seed=0,1,2", f"hydra/launcher={launcher}", "out=s")
     script = Path("submitted.sh").read_text()
     assert all(f"#SBATCH {line}" in script for line in [*lines, "--array=0-2", "--signal=USR2"])

@@ -21,6 +21,10 @@ DECODERS = {
     "tangent_lr": decoders.TangentLR(),
     "spdnet": decoders.SPDNetClassifier(max_epochs=30),
     "cnn_spdnet": decoders.CNNSPDNetClassifier(sfreq=SFREQ, max_epochs=30),
+    "band_spdnet": decoders.BandSPDNetClassifier(sfreq=SFREQ, max_epochs=5),
+    "learned_band": decoders.LearnedBandClassifier(
+        decoders.BandSPDNetClassifier(n_filters=1, max_epochs=5), decoders.MDM(), sfreq=SFREQ
+    ),
     "eegnet": decoders.EEGNetClassifier(max_epochs=30, kernel_length=8, lr=0.02),
 }
 X, Y = make_arrays(60, 8, n_classes=3)
@@ -101,7 +105,7 @@ def test_works_in_scikit_learn_with_epochs_and_number_labels(name):
 
 def test_covariances_are_taken_or_refused_by_name(name):
     model = clone(DECODERS[name])
-    if name in ("cnn_spdnet", "eegnet"):
+    if name in ("cnn_spdnet", "learned_band", "eegnet"):
         with pytest.raises(InputError, match="needs time series"):
             model.fit(covariances(X), Y)
     else:

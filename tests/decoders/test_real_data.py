@@ -17,7 +17,11 @@ def hands_feet(real_data):
 
 
 def accuracy(name, trials, **options):
-    return evaluate(getattr(decoders, name)(), trials, **options).scores["accuracy"].mean()
+    return (
+        evaluate(getattr(decoders, name)(), trials, refit=False, **options)
+        .scores["accuracy"]
+        .mean()
+    )
 
 
 @pytest.mark.parametrize("name", ["SPDNetClassifier", "CNNSPDNetClassifier"])
@@ -33,7 +37,9 @@ def test_bci_iv_2a_subject_9(real_data, protocol, target):
     assert accuracy("SPDNetClassifier", trials, protocol=protocol) >= target
 
 
-@pytest.mark.parametrize("name", ["SPDNetClassifier", "CNNSPDNetClassifier", "CSPLDA", "TangentLR"])
+@pytest.mark.parametrize(
+    "name", ["SPDNetClassifier", "BandSPDNetClassifier", "CSPLDA", "TangentLR"]
+)
 def test_shuffled_labels_score_at_chance(name, hands_feet):
     shuffled = replace(hands_feet, y=np.random.default_rng(0).permutation(hands_feet.y))
     assert accuracy(name, shuffled) < 0.7  # of 45 trials, chance reaches this once in 200 tries

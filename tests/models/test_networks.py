@@ -7,13 +7,14 @@ import torch
 from torch.testing import assert_close
 
 from spdlearn import InputError
-from spdlearn.models import CNNSPDNet, EEGNet, SPDNet
+from spdlearn.models import BandSPDNet, CNNSPDNet, EEGNet, SPDNet
 from tests.trials import covariances, make_arrays
 
 X = torch.as_tensor(make_arrays(6, 8)[0])
 NETWORKS = {
     "spdnet": lambda: SPDNet(8, 3),
     "cnn_spdnet": lambda: CNNSPDNet(8, 3, sfreq=100, n_filters=2, n_components=(5, 3)),
+    "band_spdnet": lambda: BandSPDNet(8, 3, sfreq=100),
     "eegnet": lambda: EEGNet(8, 3, n_times=100, drop_prob=0),
 }
 

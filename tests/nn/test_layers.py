@@ -15,12 +15,22 @@ from torch.testing import assert_close
 
 from spdlearn import InputError
 from spdlearn import geometry as g
-from spdlearn.nn import BiMap, Covariance, FIRConv, LogEig, ReEig, RiemannianMean, SPDBatchNorm
+from spdlearn.nn import (
+    BandPassConv,
+    BiMap,
+    Covariance,
+    FIRConv,
+    LogEig,
+    ReEig,
+    RiemannianMean,
+    SPDBatchNorm,
+)
 from tests.matrices import spd, with_eigenvalues
 
 SIGNALS = torch.randn(5, 4, 30, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
 LAYERS = {
     "FIRConv": (lambda: FIRConv(50, 2), SIGNALS),
+    "BandPassConv": (lambda: BandPassConv(50, [8, 15], [4, 6]), SIGNALS),
     "Covariance": (lambda: Covariance(shrinkage=0.1), SIGNALS),
     "BiMap": (lambda: BiMap(4, 2), spd(5, 4)),
     "ReEig": (lambda: ReEig(0.5), spd(5, 4)),
@@ -82,6 +92,12 @@ def test_fir_starts_as_the_papers_band_pass():
     expected = scipy.signal.firwin(50, [1, 40], pass_zero=False, fs=250)
     assert_close(FIRConv(250).weight[0].detach().numpy(), expected.astype("float32"))
     assert FIRConv(160).weight.shape == (1, 32)
+
+
+def test_band_pass_has_half_power_at_its_edges():
+    taps = BandPassConv(250, [20], [8]).taps[0].detach()
+    _, response = scipy.signal.freqz(taps, worN=[0, 16, 20, 24, 45], fs=250)
+    np.testing.assert_allclose(np.abs(response) ** 2, [0, 0.5, 1, 0.5, 0], atol=1e-3)
 
 
 def test_covariance_and_its_shrinkage():

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from spdlearn.models import CNNSPDNet, SPDNet
+from spdlearn.models import BandSPDNet, CNNSPDNet, SPDNet
 from spdlearn.training._identities import Lags, Spectra
 from spdlearn.training._paths import FastPath, stack
 from tests.trials import covariances, make_arrays
@@ -12,6 +12,13 @@ X = 1e-6 * torch.as_tensor(make_arrays(40, 7, 61)[0])
 
 def cnn(**options):
     return lambda: CNNSPDNet(7, 3, sfreq=60, **options)
+
+
+def band():
+    network = BandSPDNet(7, 3, sfreq=60, n_components=4, shrinkage=0.1)
+    network.whitener += 0.2 * torch.randn_like(network.whitener)
+    network.emphasis *= torch.rand(3)
+    return network
 
 
 def networks(make, trials):
@@ -37,6 +44,7 @@ def networks(make, trials):
             for identity in (Lags, Spectra)
             for case in [
                 (cnn(), X, identity),
+                (band, X, identity),
                 (cnn(n_filters=2, n_components=(4, 2), shrinkage=0.2, eps=0.5), X, identity),
                 (cnn(n_components=2), X[..., :9], identity),  # shorter than the filter
             ]

@@ -14,6 +14,7 @@ from spdlearn.decoders import (
     NetworkClassifier,
     SPDNetClassifier,
 )
+from spdlearn.decoders._network import _hold_out
 from spdlearn.training import _paths
 from spdlearn.training._callbacks import Checkpoint
 from tests.trials import SFREQ, make_arrays
@@ -81,8 +82,6 @@ def test_early_stopping_keeps_the_best_epoch():
     model = cnn(patience=3, max_epochs=200).fit(noise, labels)
     curve = model.history_["val_loss"]
     assert len(curve) == curve.argmin() + 4 < 200
-    from spdlearn.decoders._network import _hold_out
-
     codes = (labels == "b").astype(int)
     held_out = _hold_out(np.arange(40), codes, model._recipe())[2]
     loss = -np.log(model.predict_proba(noise)[held_out, codes[held_out]]).mean()
@@ -115,7 +114,7 @@ def test_an_interrupted_training_continues_exactly(model, tmp_path, monkeypatch)
 
 
 def test_two_ddp_processes_match_one():
-    ddp = {"devices": 2, "strategy": "ddp_spawn", "accelerator": "cpu"}
+    ddp = {"devices": 2, "accelerator": "cpu"}
     two = cnn(trainer={**ddp, "callbacks": [SameOnEveryRank()]}).fit_folds(X, Y, FOLDS[:2])
     for ours, single in zip(two, cnn().fit_folds(X, Y, FOLDS[:2]), strict=True):
         W = ours.network_.bimap.weight[0].detach()
