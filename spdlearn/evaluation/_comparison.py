@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, fields
 from itertools import combinations
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from spdlearn._errors import check_choice
@@ -17,8 +16,6 @@ from spdlearn.evaluation._variants import Job, find_jobs
 
 _DEFAULT_METRICS = ("accuracy", "ppv", "tpr", "fp_per_min")
 _NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes")
-# What each score of a switch is a ratio of.
-_WEIGHTS = {"ppv": "n_triggers", "tpr": "n_attempts", "fp_per_min": "minutes", "latency_s": "tp"}
 
 
 @dataclass(frozen=True)
@@ -27,14 +24,14 @@ class Comparison:
 
     Attributes:
         scores: for each metric, a table of subjects × variants, averaged over seeds.
-        chance: for each metric that has one, the mean chance level.
+        chance: for each metric that has one, each variant's mean chance level.
         tests: a row for each `metric`, `variant` and `baseline`: the fields of `PairedTest` for
             variant − baseline, and `p_holm`, corrected for the pairs of that metric.
         notes: what was left out, and what makes the comparison less than fair.
     """
 
     scores: dict[str, pd.DataFrame]
-    chance: dict[str, float]
+    chance: dict[str, pd.Series]
     tests: pd.DataFrame
     notes: list[str]
 
@@ -79,7 +76,7 @@ def compare_jobs(
         tests.append(_test_pairs(scores[name], baseline).assign(metric=name))
         notes += _too_few(tests[-1])
         if (level := "chance" if name == "accuracy" else f"chance_{name}") in means:
-            chance[name] = float(means[level].mean())
+            chance[name] = means[level].groupby("variant").mean()[scores[name].columns]
     every = pd.concat(tests, ignore_index=True)
     every.insert(0, "metric", every.pop("metric"))
     return Comparison(scores, chance, every, list(dict.fromkeys(notes)))
@@ -115,7 +112,7 @@ def _by_subject(job: Job) -> Iterator[dict[str, object]]:
     tested = job.folder.read_table("predictions.csv") if has_trials else job.scores
     for subject, scores in job.scores.groupby("subject"):
         yield {
-            **{name: _pooled(scores, name) for name in _measured(scores)},
+            **_pooled(scores),
             "subject": job.name_of(subject),
             "variant": job.variant,
             "seeds": job.seeds,
@@ -123,12 +120,14 @@ def _by_subject(job: Job) -> Iterator[dict[str, object]]:
         }
 
 
-def _pooled(scores: pd.DataFrame, name: str) -> float:
-    """Average folds and then sessions; or pool a switch's events, which folds have few of."""
-    if _WEIGHTS.get(name) not in scores:
-        return scores.groupby("session")[name].mean().mean()
-    weights = scores[name].notna() * scores[_WEIGHTS[name]]
-    return (scores[name] * weights).sum() / weights.sum() if weights.any() else np.nan
+def _pooled(scores: pd.DataFrame) -> dict[str, float]:
+    """Sum a subject up as the run's own table does: by folds and then sessions, or by events."""
+    means = _measured(scores).groupby(scores["session"]).mean().mean().to_dict()
+    if "n_triggers" in scores:
+        from spdlearn.switch._summary import pool  # only a switch's sweep should load it
+
+        means |= pool(scores) | {f"chance_{k}": v for k, v in pool(scores, "chance_").items()}
+    return means
 
 
 def _folds(tested: pd.DataFrame) -> Hashable:
@@ -193,7 +192,7 @@ def _too_few(tests: pd.DataFrame) -> Iterator[str]:
             f"Too few subjects for a test: {tests['n'][~tested].max()} in common, where "
             f"p < {ALPHA} takes {pairs_needed(1)}. Folds and seeds do not count as subjects."
         )
-    if tested.any() and tests["n"].max() < (needed := pairs_needed(int(np.sum(tested)))):
+    if tested.any() and tests["n"].max() < (needed := pairs_needed(int(tested.sum()))):
         yield (
             f"Too few subjects for {tested.sum()} tests: after the correction, p < {ALPHA} takes "
             f"{needed}. Add subjects, or test fewer pairs with baseline=."

@@ -1,6 +1,6 @@
 """Find the jobs of a sweep, and tell from their configs which variant each one is."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -81,7 +81,8 @@ def find_jobs(path: Path) -> tuple[list[Job], list[str]]:
             notes.append(f"Left out: {error}")
     if not scored:
         raise InputError(f"{path} holds no scores to compare. {notes[-1]}")
-    configs = pd.DataFrame([dict(_flatten(run.config)) for run, _ in scored]).fillna(_UNSET)
+    typed = [{k: _as_typed(v) for k, v in flatten(run.config).items()} for run, _ in scored]
+    configs = pd.DataFrame(typed).fillna(_UNSET)
     data_sets = _joined(configs[_varying(configs, _DATA_SET)])
     seeds = _joined(configs[_varying(configs, _SEEDS)])
     settings = configs.drop(columns=_matching(configs, _NO_VARIANT + _DATA_SET))
@@ -102,18 +103,21 @@ def find_jobs(path: Path) -> tuple[list[Job], list[str]]:
 def _read_scores(run: ResultFolder) -> pd.DataFrame:
     if not run.has("scores.csv"):
         raise InputError(f"{run.path} has no scores.csv.")
+    if run.config["task"]["name"] == "calibrate":
+        raise InputError(f"{run.path} holds calibration curves, and no one score for a subject.")
     scores = run.read_table("scores.csv")
     if scores.empty or not {"subject", "session", "model"} <= set(scores):
         raise InputError(f"{run.path / 'scores.csv'} lacks its rows, subjects or models.")
     return scores
 
 
-def _flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return a nested config's values by their dotted keys."""
+    flat: dict[str, Any] = {}
     for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", _as_typed(value)
+        name = f"{prefix}{key}"
+        flat |= flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return flat
 
 
 def _as_typed(value: Any) -> str:

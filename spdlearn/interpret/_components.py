@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import orth
 from scipy.signal import fftconvolve, welch
 
 from spdlearn._errors import InputError
 from spdlearn.data._containers import are_covariances
 from spdlearn.decoders._filters import FilterBank
-from spdlearn.interpret._banks import banks_of, estimator_of, rate_of
+from spdlearn.interpret._banks import banks_of, estimator_of, input_map, rate_of
 from spdlearn.interpret._response import gain
 from spdlearn.interpret._rotation import diagonalise
 
@@ -70,6 +71,7 @@ def find_components(
         rotate: False keeps the columns of W as they were learned, in their order, length and sign.
         whiteners: if the decoder was trained on re-centred trials, each trial's matrix,
             (channels, channels). X stays unwhitened, and the result is in the sensors' space.
+            A saved model of `align=recenter` needs none: it takes X as one session.
     """
     trials, labels = estimator_of(decoder)._check_training(X, y)
     classes, codes = np.unique(labels, return_inverse=True)
@@ -83,6 +85,8 @@ def find_components(
         raise InputError(f"Components need two classes or more, but found {classes.tolist()}.")
     if whiteners is not None and len(whiteners) != len(trials):
         raise InputError(f"There are {len(trials)} trials, but {len(whiteners)} whiteners.")
+    if whiteners is None and (matrix := input_map(decoder, trials)) is not None:
+        whiteners = [matrix] * len(trials)
     given = _Trials(trials, codes, whiteners, are_covariances(trials))
     rate = None if given.is_covariance else rate_of(decoder, sfreq)
 
@@ -122,7 +126,7 @@ class _Trials:
     def covariance(self) -> np.ndarray:
         if self.is_covariance:
             return self.X.mean(axis=0)
-        return sum(np.atleast_2d(np.cov(trial)) for trial in self.X) / np.float64(len(self.X))
+        return np.atleast_2d(sum(np.cov(trial) for trial in self.X)) / len(self.X)
 
     def class_means(self, values: np.ndarray) -> np.ndarray:
         return np.stack([values[self.codes == code].mean(axis=0) for code in np.unique(self.codes)])
@@ -132,7 +136,7 @@ def _read_bank(
     trials: _Trials, bank: FilterBank, sfreq: float | None, rotate: bool
 ) -> dict[str, np.ndarray]:
     """Return the fields of `Components` for one temporal filter, with components on axis 0."""
-    filters = trials.filters(bank.spatial)
+    filters = trials.filters(orth(bank.spatial) if rotate else bank.spatial)
     cross = _cross_covariances(trials, filters, bank.taps)
     inner = filters.swapaxes(1, 2) @ cross
     total = inner.mean(axis=0)

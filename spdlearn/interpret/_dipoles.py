@@ -16,15 +16,13 @@ _FEWEST_SENSORS = 8  # a dipole has six parameters, and the reference takes one 
 _SHRINKAGE = 0.1  # of the covariance, as in MNE's `regularize`
 _SILENT = 1e-3  # of a source's strongest field: MEG does not see a radial dipole in a sphere
 
-Forward = mne.Forward | str | Path | None
-
 
 def fit_dipoles(
     patterns: ArrayLike,
     info: mne.Info,
     *,
     covariance: ArrayLike | None = None,
-    forward: Forward = None,
+    forward: mne.Forward | str | Path | None = None,
 ) -> pd.DataFrame:
     """Fit a dipole to each pattern, by least squares at every source of a head model.
 
@@ -50,7 +48,7 @@ def fit_dipoles(
 class DipoleScan:
     """The lead field behind `fit_dipoles`, which one run computes once for all its models."""
 
-    def __init__(self, info: mne.Info, forward: Forward) -> None:
+    def __init__(self, info: mne.Info, forward: mne.Forward | str | Path | None) -> None:
         from spdlearn.source import HeadModel  # which a page that fits no dipole need not load
 
         names, kinds = np.array(info["ch_names"]), np.array(info.get_channel_types())

@@ -1,5 +1,6 @@
 """The frequency responses of learned temporal filters."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,19 @@ def frequency_response(decoder: Any, *, sfreq: float | None = None) -> pd.DataFr
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
 
 
-def pass_bands(response: pd.DataFrame) -> pd.DataFrame:
+def pass_bands(
+    response: pd.DataFrame, *, within: Sequence[float | None] | None = None
+) -> pd.DataFrame:
     """Return each filter's `peak_hz`, and the half-power band around it, `low_hz` to `high_hz`.
 
     The peak is not the rhythm, just as a filter is not a pattern: see `Components.rhythms`.
 
     Args:
         response: what `frequency_response` returns, or a result's response.csv.
+        within: the band of the data in Hz. Beyond it, training leaves a filter's gain to chance.
     """
+    low, high = within or (None, None)
+    response = response[response["frequency_hz"].between(low or 0, high or np.inf)]
     keys = [key for key in ("subject", "session", "filter") if key in response]
     rows = []
     for owner, curve in response.groupby(keys, sort=False):

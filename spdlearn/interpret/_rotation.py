@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-_NULL = 1e-7  # of the largest eigenvalue: a direction that holds no signal
+_NULL = 1e-8  # of the largest eigenvalue: a direction that holds no signal
 _SWEEPS = 100
 
 
@@ -18,11 +18,9 @@ def diagonalise(class_means: np.ndarray, total: np.ndarray) -> np.ndarray:
         class_means: each class's mean covariance S, (classes, k, k).
         total: the mean covariance of all trials, (k, k).
     """
-    spread = np.sqrt(np.diag(total).clip(0))
-    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
-    values, vectors = np.linalg.eigh(total * np.outer(scale, scale))
+    values, vectors = np.linalg.eigh(total)
     kept = values > _NULL * values[-1]
-    whitener = scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    whitener = vectors[:, kept] / np.sqrt(values[kept])
     contrasts = whitener.T @ (class_means - total) @ whitener
     if len(contrasts) == 2:
         return whitener @ np.linalg.eigh(contrasts[0] - contrasts[1])[1]

@@ -68,7 +68,7 @@ def stability_sections(stability: pd.DataFrame) -> Iterator[Section]:
         table = stability_table(means.drop(columns="n_models").reset_index())
         text = (
             "How far the models of different seeds agree, as a mean over subjects and sessions. "
-            "compare_stability.csv has each of them."
+            "compare_stability.csv has each of them. A baseline has no random start, so it gets 1."
         )
         yield Section("Stability across seeds", text, table=table)
 
@@ -80,7 +80,7 @@ def caveats(jobs: Sequence[Job]) -> list[Caveat]:
         some = [job for job in jobs if caveat in caveats_of(job.folder)]
         if len(some) < len(jobs):
             names = listed(dict.fromkeys(job.name_of(job.variant) for job in some))
-            caveat = Caveat(f"{caveat.short}, in part", f"For {names}: {caveat.long}")
+            caveat = Caveat(f"{caveat.short}, in part", f"{caveat.long} This holds for {names}.")
         found.append(caveat)
     return found
 
@@ -121,15 +121,16 @@ def _number(value: float, style: str) -> str:
 def _scores(comparison: Comparison, name: str) -> Section:
     metric = _metric(name)
     scores = metric.scale * comparison.scores[name]
-    summary = [scores.mean().to_frame("Mean").T, scores.std().to_frame("SD").T]
-    values = pd.concat([scores, *summary] if len(scores) > 1 else [scores]).round(metric.decimals)
+    summary = {"Mean": scores.mean(), "SD": scores.std()} if len(scores) > 1 else {}
+    if name in comparison.chance:
+        summary["Chance"] = metric.scale * comparison.chance[name]
+    rows = [scores, *(row.to_frame(label).T for label, row in summary.items())]
+    values = pd.concat(rows).round(metric.decimals)
     table = values.map(_number, style=f".{metric.decimals}f").reset_index(names="Subject")
     merit = metric.sign * values.reset_index(drop=True)
     best = merit.eq(merit.max(axis=1), axis=0) & (metric.sign != 0 and scores.shape[1] > 1)
-    best.iloc[len(scores) + 1 :] = False
-    text = "Each subject's mean over folds, sessions and seeds."
-    if name in comparison.chance:
-        text += f" Chance is {metric.scale * comparison.chance[name]:.{metric.decimals}f}."
+    best.iloc[len(scores) + ("Mean" in summary) :] = False
+    text = "Each subject's score over its folds and sessions, as a mean over the seeds."
     return Section(metric.label, text, table=table, bold=best.reindex_like(table).eq(True))
 
 
@@ -149,14 +150,14 @@ def _tests(tests: pd.DataFrame, metric: _Metric) -> Section:
     table = pd.DataFrame(columns)
     passed = (tests["p_holm"] < ALPHA).to_frame("p (Holm)").reindex_like(table).eq(True)
     text = (
-        "Paired by subject. p is from a two-sided sign-flip test, and then corrected for the "
+        "The subject is the unit. p is from a two-sided sign-flip test, and then corrected for the "
         "number of pairs. The intervals are Student's, and are not corrected."
     )
     return Section(f"{metric.label}: paired tests", text, table=table, bold=passed)
 
 
 def _paired_plot(
-    scores: pd.DataFrame, tests: pd.DataFrame, metric: _Metric, chance: float | None
+    scores: pd.DataFrame, tests: pd.DataFrame, metric: _Metric, chance: pd.Series | None
 ) -> Figure:
     """Draw each subject's line across the variants and, below, the differences of each pair."""
     scores = metric.scale * scores
@@ -167,7 +168,7 @@ def _paired_plot(
     ax.plot(at, scores.T, ".-", color=GREY, linewidth=0.7)
     ax.plot(at, scores.mean(), "o-", color=BLUE, linewidth=2, label="mean")
     if chance is not None:
-        ax.axhline(metric.scale * chance, color=BLACK, linestyle="--", linewidth=1, label="chance")
+        ax.hlines(metric.scale * chance, at - 0.5, at + 0.5, BLACK, "dashed", lw=1, label="chance")
     crowded = len(at) > 8
     ax.set_xticks(
         at, wrapped(list(scores), 30 if crowded else 96 // len(at)), rotation=90 * crowded

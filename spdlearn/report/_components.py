@@ -102,7 +102,7 @@ def _guide(learned: Learned) -> str:
         learned.scalp.remark,
     ]
     if learned.scalp.has_map:
-        arrows = " A yellow arrow is the pattern's dipole." * learned.has_dipoles
+        arrows = " A yellow arrow is the pattern's dipole, from above." * learned.has_dipoles
         paragraphs.append(f"White dots mark C3 and C4, where the cap has them.{arrows}")
     if learned.spectra.empty:
         paragraphs.append("There are no spectra, which need time series and their sampling rate.")

@@ -35,6 +35,7 @@ def _learning_curves(folder: ResultFolder) -> Section:
         each = ax.plot(curves, color=GREY, linewidth=0.6, alpha=0.6, rasterized=curves.size > 2e4)
         mean = ax.plot(curves.ffill().mean(axis=1), color=BLACK)
         ax.set(xlabel="Epoch", ylabel=label)
+        ax.locator_params(axis="x", integer=True)
     figure.legend([each[0], *mean], ["each model", "mean"], loc="outside upper right", ncols=2)
     text = (
         "Each fold's model and each refitted model, on its own training trials. A training "
@@ -70,7 +71,7 @@ def _response(folder: ResultFolder, response: pd.DataFrame) -> Section:
         ax.set_title(f"Filter {index}" if len(filters) > 1 else "")
     figure.legend(lines.values(), lines.keys(), loc="outside upper right", ncols=4)
 
-    bands = pass_bands(response)
+    bands = pass_bands(response, within=data_band)
     table = bands[["subject", "session", "filter"]].rename(columns=str.capitalize)
     hertz = bands[["peak_hz", "low_hz", "high_hz"]].map("{:g}".format)
     table["Peak (Hz)"] = hertz["peak_hz"]
@@ -78,6 +79,6 @@ def _response(folder: ResultFolder, response: pd.DataFrame) -> Section:
     text = (
         "The learned temporal filters, beside the initial ones. The peak of a response is not the "
         "rhythm: a filter also offsets the background's 1/f slope, and it is free wherever the "
-        "data hold no power. The class spectra below show the rhythm."
+        "data hold no power, so the table keeps to their band. The class spectra show the rhythm."
     )
     return Section("Frequency response", text, figure, table if len(table) <= 24 else None)

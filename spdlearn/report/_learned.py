@@ -74,14 +74,17 @@ class Learned:
             _of(table, subject, session) for table in (self.patterns, self.spectra)
         )
         heights = [1.45, 1.45] + [1.15] * bool(len(spectra))
-        figure = new_figure(max(1.35 * len(components) + 0.9, 4.5), sum(heights) + 0.9)
+        margins = (0.9 if len(spectra) else 0.2) + 2 * self.scalp.label_height
+        figure = new_figure(max(1.35 * len(components) + 0.9, 4.5), sum(heights) + margins)
         axes = figure.subplots(len(heights), len(components), squeeze=False, height_ratios=heights)
         for column, (_, component) in zip(axes.T, components.iterrows(), strict=True):
             index = component["component"]
             rows = patterns[patterns["component"] == index]
             for ax, kind in zip(column, ("filter", "pattern"), strict=False):
                 self.scalp.draw(ax, rows["channel"], _peak_one(rows[kind]))
-            self._arrow(column[1], component)
+            if self.scalp.has_map and pd.notna(component["gof"]):
+                dipole = (component[key].to_numpy(float) for key in (_POSITION, _ORIENTATION))
+                self.scalp.draw_dipole(column[1], *dipole)
             column[0].set_title(f"Component {index}")
             if len(spectra):
                 self._spectra(column[2], spectra[spectra["component"] == index], component)
@@ -105,13 +108,15 @@ class Learned:
         if len(leading) <= 2:
             return None
         rows = -(-len(leading) // COLUMNS)
-        figure = new_figure(WIDTH, 1.75 * rows)
+        figure = new_figure(WIDTH, (1.8 + self.scalp.label_height) * rows)
         for place, (_, component) in enumerate(leading.iterrows()):
             ax = figure.add_subplot(rows, COLUMNS, place + 1)
             own = _of(self.patterns, *component[OWNER]).query("component == 0")
             self.scalp.draw(ax, own["channel"], _peak_one(own["pattern"]))
-            rhythm = f", {component['rhythm_hz']:g} Hz" * pd.notna(component["rhythm_hz"])
-            ax.set_title(wrapped([whose(*component[OWNER]) + rhythm], 20)[0], size=8)
+            lines = wrapped(whose(*component[OWNER]).split(", ", 1), 20)
+            if pd.notna(component["rhythm_hz"]):
+                lines[-1] += f": {component['rhythm_hz']:g} Hz"
+            ax.set_title("\n".join(lines), size=8)
         return figure
 
     def table(self, subject: str, session: str) -> pd.DataFrame:
@@ -129,16 +134,6 @@ class Learned:
             table["Dipole x, y, z (mm)"] = millimetres.agg(", ".join, axis=1)
             table["Goodness of fit (%)"] = (100 * rows["gof"]).map("{:.1f}".format)
         return table
-
-    def _arrow(self, ax: Axes, component: pd.Series) -> None:
-        """Mark the dipole under the point of the scalp that lies straight above it."""
-        if self.scalp.has_map and pd.notna(component["gof"]):
-            position, orientation = (
-                component[key].to_numpy(float) for key in (_POSITION, _ORIENTATION)
-            )
-            tail, tip = self.scalp.project(np.stack([position, position + 0.02 * orientation]))
-            ax.plot(*tail, "D", markersize=4, mfc="#F0E442", mec=BLACK, mew=0.7, zorder=12)
-            ax.arrow(*tail, *(tip - tail), width=0.003, fc="#F0E442", ec=BLACK, lw=0.5, zorder=11)
 
     def _spectra(self, ax: Axes, spectra: pd.DataFrame, component: pd.Series) -> None:
         low, high = shown_band(self.folder, spectra)

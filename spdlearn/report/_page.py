@@ -22,7 +22,7 @@ from spdlearn._files import write_atomically
 from spdlearn.evaluation import ResultFolder
 from spdlearn.report._sections import STYLE, Section
 
-TASKS = ("decode", "switch", "source", "predict")  # those that have a page
+TASKS = ("decode", "switch", "source", "predict", "calibrate")  # those that have a page
 
 
 class Caveat(NamedTuple):
@@ -37,8 +37,8 @@ SIMULATED = Caveat(
 )
 RECENTRED = Caveat(
     "Re-centred with the test session's unlabelled trials",
-    "With align=recenter, each session was whitened by its own mean. These scores therefore used "
-    "the test session's unlabelled trials.",
+    "Each session was whitened by its own mean (align=recenter), so these scores used the test "
+    "session's unlabelled trials.",
 )
 
 

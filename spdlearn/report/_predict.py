@@ -10,19 +10,29 @@ from spdlearn.evaluation import ResultFolder
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._sections import Section, new_figure, wrapped
 
+_UNSEEN = "These scores are a test only if the model was not trained on these recordings."
+
 
 def sections(folder: ResultFolder) -> Iterator[Section]:
-    """Yield the scores if the trials had labels, and what was predicted."""
-    if folder.has("triggers.csv"):  # the saved model was a switch
-        if folder.has("scores.csv"):
-            yield Section("Scores", table=folder.read_table("scores.csv"))
-        triggers = folder.read_table("triggers.csv")
-        yield Section("Triggers", f"The switch fired {len(triggers)} times.", table=triggers)
+    """Yield the scores if the recordings had labels, and what was predicted."""
+    scored = folder.has("scores.csv")
+    yield Section("Model", f"{folder.config['checkpoint']}\n\n{_UNSEEN * scored}")
+    if folder.has("triggers.csv"):
+        yield from _switch(folder)
         return
-    if folder.has("scores.csv"):
+    if scored:
         yield accuracy_section(folder)
         yield confusion_section(folder)
     yield _probabilities(folder.read_table("predictions.csv"))
+
+
+def _switch(folder: ResultFolder) -> Iterator[Section]:
+    from spdlearn.switch._summary import summary_table
+
+    if folder.has("scores.csv"):
+        yield Section("Scores", table=summary_table(folder.read_table("scores.csv")))
+    triggers = folder.read_table("triggers.csv").drop(columns="data")
+    yield Section("Triggers", f"The switch fired {len(triggers)} times.", table=triggers)
 
 
 def _probabilities(predictions: pd.DataFrame) -> Section:

@@ -1,7 +1,7 @@
 """Keep the channels' positions in a result folder, and draw values over them."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from scipy.optimize import least_squares
+from scipy.spatial import KDTree
 
 from spdlearn.evaluation import ResultFolder
 from spdlearn.report._sections import BLUE, DIVERGING, SEQUENTIAL, VERMILION
@@ -46,6 +47,7 @@ class Scalp:
     Attributes:
         has_map: False if `draw` gives bars.
         remark: why it gives bars, or which channels a map leaves out; often "".
+        label_height: the inches that the bars' channel names take, below the axes.
     """
 
     def __init__(self, channels: pd.DataFrame) -> None:
@@ -62,30 +64,31 @@ class Scalp:
         self.has_map = len(sites) >= 4 and len(unplaced) <= len(channels) / 2
         if not self.has_map:
             remarks = [
-                f"Bars stand in for scalp maps, because {len(channels) - len(unplaced)} of the "
-                f"{len(channels)} channels have a known position. A map needs four or more, and "
+                f"Bars stand in for scalp maps: a position is known for {len(sites)} of the "
+                f"{len(channels)} channels. A map needs four or more, and "
                 "half of all: use standard names such as C3, or a file that holds a montage."
             ]
         else:
             self._centre = _centre(sites)
-            self._xy = self.project(sites)
+            self._xy = _flattened(sites - self._centre)
             if unplaced:
                 remarks.append(f"The maps leave out {', '.join(unplaced)}: no position is known.")
             if len(sites) < len(placed):
                 remarks.append("Sensors that share a site are shown by their root mean square.")
         self.remark = " ".join(remarks)
+        self.label_height = 0 if self.has_map else 0.065 * channels["channel"].str.len().max()
 
     @classmethod
     def read(cls, folder: ResultFolder) -> Self:
         """Return the scalp of a folder's channels.csv."""
         return cls(folder.read_table("channels.csv"))
 
-    def project(self, points: np.ndarray) -> np.ndarray:
-        """Return where points of the head frame, (..., 3) in metres, lie on a map, (..., 2)."""
-        x, y, z = np.moveaxis(points - self._centre, -1, 0)
-        radius = _RADIUS * np.arctan2(np.hypot(x, y), z) / np.radians(100)
-        azimuth = np.arctan2(y, x)
-        return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth)], axis=-1)
+    def draw_dipole(self, ax: Axes, position: np.ndarray, orientation: np.ndarray) -> None:
+        """Add a dipole to a map, as seen from above. Its position is in the head frame."""
+        (x, y, _), (dx, dy, _) = position - self._centre, 0.035 * orientation
+        look: dict[str, Any] = {"facecolor": "#F0E442", "edgecolor": "black", "linewidth": 0.6}
+        ax.arrow(x, y, dx, dy, width=0.004, zorder=8, **look)
+        ax.scatter(x, y, s=22, marker="D", zorder=9, **look)
 
     def draw(
         self,
@@ -118,11 +121,31 @@ class Scalp:
             contours=0,
             show=False,
         )
+        ax.xaxis.set_visible(False)  # it has no ticks, but takes time to lay out
         image.set_data(image.get_array() * limit)
         image.set_clim(-limit if signed else 0, limit)
+        image.set_alpha(_opacity(image, self._xy[known]))
         marked = self._xy[self._site[self._site.index.str.upper().isin(_MARKED)].to_numpy()]
-        ax.plot(*marked.T, "o", markersize=4.5, mfc="white", mec="black", mew=0.7, zorder=10)
+        ax.plot(*marked.T, "o", markersize=4, mfc="white", mec="black", mew=0.7, zorder=10)
         return image
+
+
+def _flattened(sites: np.ndarray) -> np.ndarray:
+    """Unroll directions from the head's centre, so that the outline lies 100° from the vertex."""
+    x, y, z = sites.T
+    radius, azimuth = _RADIUS * np.arctan2(np.hypot(x, y), z) / np.radians(100), np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+
+
+def _opacity(image: AxesImage, sites: np.ndarray) -> np.ndarray:
+    """Fade a map out beyond the cap, where its interpolation would invent hot spots."""
+    (left, right, bottom, top), (rows, columns) = image.get_extent(), image.get_size()
+    pixels = np.dstack(
+        np.meshgrid(np.linspace(left, right, columns), np.linspace(bottom, top, rows))
+    )
+    tree = KDTree(sites)
+    spacing = tree.query(sites, k=2)[0][:, 1].max()
+    return np.clip(3 - 2.5 * tree.query(pixels)[0] / spacing, 0, 1)
 
 
 def _rms(values: pd.Series) -> float:

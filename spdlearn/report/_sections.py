@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from matplotlib import cycler
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from spdlearn.evaluation._protocols import POOLED
 
@@ -35,10 +35,9 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "image.cmap": SEQUENTIAL,
-    "savefig.dpi": 200,  # for artists with rasterized=True, which suits thousands of points
+    "savefig.dpi": 150,  # for artists with rasterized=True, which suits thousands of points
     "svg.fonttype": "none",
     "svg.hashsalt": "spdlearn",
-    "pdf.fonttype": 42,
 }
 
 

@@ -1,5 +1,6 @@
 """`task=compare`: a sweep as one table, in the terminal and as CSV, LaTeX and HTML."""
 
+import textwrap
 from itertools import chain
 from pathlib import Path
 
@@ -28,7 +29,8 @@ def run(cfg: DictConfig) -> None:
     caveats, tables = page.caveats(jobs), list(page.tables(comparison))
 
     for section in tables:
-        show_table(section.table, title=f"{section.title}. {section.text}")
+        show_table(section.table, title=section.title)
+        say(textwrap.fill(section.text, 100))
     say("")
     for note in [*(each.long for each in caveats), *comparison.notes]:
         say(f"Note: {note}")

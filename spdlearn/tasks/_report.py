@@ -1,5 +1,6 @@
 """`task=report`: interpret and draw finished runs, after the fact."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from spdlearn.report._page import TASKS
 from spdlearn.tasks._data import load_trials
 from spdlearn.tasks._interpret import LAST_FILE, NO_DIPOLES, write_interpretation
 from spdlearn.tasks._job import _noting_warnings
+
+_READER = re.compile(r"spdlearn\.data(\._\w+)?\.(read_|simulate)\w*")
 
 
 def run(cfg: DictConfig) -> None:
@@ -54,7 +57,7 @@ def reload_trials(results: str | Path) -> Trials:
     """
     folder = ResultFolder(results)
     target = str(folder.config["data"].get("_target_"))
-    if not target.startswith("spdlearn.data."):  # someone else's folder must not run code
+    if not _READER.fullmatch(target):  # someone else's folder must not run code
         raise InputError(
             f"{folder.path} was read with {target}, which is not a reader of spdlearn."
         )
