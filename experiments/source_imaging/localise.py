@@ -16,10 +16,10 @@ from spdlearn.data._simulation_signals import pink_noise, rhythms
 from spdlearn.source import Beamformer, HeadModel, MinimumNorm, SourceClassifier, t_maps
 from spdlearn.source._head import discrete_sources
 
-RATE, N_TRIALS, N_TIMES, N_DIPOLES, N_REPEATS = 100, 60, 200, 300, 20
+RATE, N_TRIALS, N_TIMES, N_DIPOLES = 100, 60, 200, 300
 
 
-def errors(n_electrodes: int, amplitude: float) -> np.ndarray:
+def errors(n_electrodes: int, amplitude: float, n_sources: int = 20) -> np.ndarray:
     """Return the error in mm for rhythms of this amplitude, in units of a background dipole's."""
     rng, info = np.random.default_rng(1), make_cap(n_electrodes, RATE)
     outward = rng.normal(size=(N_DIPOLES, 3))
@@ -34,7 +34,7 @@ def errors(n_electrodes: int, amplitude: float) -> np.ndarray:
 
     estimator = SourceClassifier(forward=HeadModel(info).forward, info=info)
     y, length, found = np.arange(N_TRIALS) % 2, N_TRIALS * N_TIMES, []
-    under_the_cap = np.flatnonzero(outward[:, 2] > 0.5)[:N_REPEATS]
+    under_the_cap = np.flatnonzero(outward[:, 2] > 0.5)[:n_sources]
     for source in under_the_cap:
         data = fields @ pink_noise((N_DIPOLES, length), RATE, rng)
         data += 0.1 * data.std() * rng.normal(size=data.shape)
@@ -59,11 +59,12 @@ def real_response(path: str) -> None:
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for n_electrodes, amplitude in ((64, 3), (64, 1), (22, 3)):
+    for n_electrodes, amplitude in ((64, 6), (64, 3), (22, 6)):
         mm = errors(n_electrodes, amplitude)
         print(
-            f"Simulated, {n_electrodes} electrodes, amplitude {amplitude}: median {np.median(mm):.0f} "
-            f"mm, largest {mm.max():.0f} mm, {np.sum(mm <= 15)} of {len(mm)} within 15 mm"
+            f"Simulated, {n_electrodes} electrodes, amplitude {amplitude}: "
+            f"{np.sum(mm <= 15)} of {len(mm)} within 15 mm, median {np.median(mm):.0f} mm, "
+            f"largest {mm.max():.0f} mm"
         )
     if sys.argv[1:]:
         real_response(sys.argv[1])

@@ -40,7 +40,7 @@ class Beamformer(Inverse):
     def __init__(
         self,
         *,
-        reg: float | Sequence[float] = (0.05, 0.005, 0.0005),
+        reg: float | Sequence[float] = (0.05, 0.002),
         pick_ori: str = "max-power",
         weight_norm: str | None = None,
         noise_cov: NoiseCovariance = None,

@@ -123,7 +123,7 @@ class BandPower(Features):
         return power.reshape(len(X), len(starts), self.n_bands, n_sources)
 
     def _thinned(self) -> Self:
-        return clone(self).set_params(step=max(self.step, self.length))
+        return clone(self).set_params(step=max(self.step, self.length / 2))
 
     def _bands(self) -> np.ndarray:
         return sliding_window_view(np.linspace(self.fmin, self.fmax, self.n_bands + 1), 2)

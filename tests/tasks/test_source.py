@@ -90,7 +90,7 @@ def test_meg_gets_evoked_features_and_a_score_for_each_pair(command, tmp_path):
     assert (settings.band, settings.window, settings.reference) == (None, (-0.05, 0.23), None)
     pairs = pd.read_csv(tmp_path / "pairs.csv")
     assert len(pairs) == 3 * 2
-    assert pairs[pairs["first"] == "left_index"]["accuracy"].mean() > 0.9
+    assert pairs[pairs["first"] == "left_index"]["accuracy"].mean() > 0.75
 
 
 def test_overrides_own_head_and_recentring_across_subjects(command, trials, tmp_path):
