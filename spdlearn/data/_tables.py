@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import math
 import re
 import unicodedata
 import warnings
@@ -23,6 +24,7 @@ _HEAD_LINES = 400  # the layout is worked out from these
 _MEMORY_PER_BYTE = 10
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```).*", re.MULTILINE)
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?")
+_UNSPLIT = re.compile(rf"{_NUMBER.pattern}( *[\t;|,]| +[-\d.,]+( |$))")  # a number, and more cells
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")  # colour codes, as copied from a terminal
 _MISSING = frozenset({"", "nan", "n/a", "#n/a", "na"})
 _UNIT = re.compile(
@@ -47,14 +49,20 @@ class Table:
 
     def numbers(self, column: int) -> np.ndarray:
         """Return a column as numbers, with NaN where a value is missing."""
-        values, wrong = self._parse(column)
+        values, wrong = _to_numbers(self.cells[column])
         if wrong.any():
             raise self.error(column, int(wrong.argmax()), "is not a number")
+        if _has_thousands_as_decimals(values):
+            row = int((values != values.round()).argmax())
+            raise InputError(
+                f"{self.path}, line {self.cells.index[row]}: {values[row]:.3f} may stand for "
+                f"{1000 * values[row]:.0f}. Export the numbers without a thousands separator."
+            )
         return values
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column has more numbers than other text."""
-        values, wrong = self._parse(column)
+        values, wrong = _to_numbers(self.cells[column].dropna().head(_HEAD_LINES))
         return bool(np.isfinite(values).sum() > wrong.sum())
 
     def texts(self, column: int) -> np.ndarray:
@@ -74,17 +82,6 @@ class Table:
             f"{shortened(self.names[column] or column + 1)}: {cell} {problem}. "
             "Correct it, or delete the line."
         )
-
-    def _parse(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        cells = self.cells[column]
-        if cells.dtype.kind in "fiu":
-            return cells.to_numpy(dtype=float), np.zeros(len(cells), dtype=bool)
-        text = cells.fillna("").astype(str).str.strip().str.replace("−", "-")
-        if text.str.fullmatch(r"[-+]?\d*,\d+([eE].*)?").any():
-            # Beside decimal commas, a point may separate thousands.
-            text = text.str.replace(".", "?").str.replace(",", ".")
-        values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
-        return values, np.isnan(values) & ~text.str.lower().isin(_MISSING).to_numpy()
 
 
 def read_table(path: Path, encoding: str | None = None) -> Table:
@@ -161,11 +158,20 @@ def _split(lines: list[str], separator: str) -> dict[int, list[str]]:
     return {number: row for number, row in rows.items() if any(row)}
 
 
-def _fit(candidate: tuple[str, dict[int, list[str]]]) -> tuple[int, int, int]:
-    """The right separator yields the most numbers, leaves no other, and splits no words."""
-    cells = [cell for row in list(candidate[1].values())[-50:] for cell in row if cell]
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers, -sum(bool({"\t", ";", "|"} & set(cell)) for cell in cells), -len(cells)
+def _fit(candidate: tuple[str, dict[int, list[str]]]) -> float:
+    """Score a separator: the first that splits most rows cleanly wins, or else the most numbers.
+
+    A count of numbers alone would split labels such as `S 1`, and dates.
+    """
+    rows = list(candidate[1].values())[-50:]
+    numbers = [[bool(_NUMBER.fullmatch(cell)) for cell in row] for row in rows]
+    clean = sum(
+        len(row) > 1
+        and any(found)
+        and not any(_UNSPLIT.match(cell) for cell, n in zip(row, found, strict=True) if not n)
+        for row, found in zip(rows, numbers, strict=True)
+    )
+    return math.inf if 2 * clean > len(rows) else sum(map(sum, numbers))
 
 
 def _find_header(
@@ -246,6 +252,32 @@ def _parse_body(
                 f"{path}, line {swallowed.idxmax()}: a quotation mark is not closed. Correct it."
             )
     return cells.dropna(how="all")
+
+
+def _to_numbers(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells' values, and which cells are neither a number nor missing."""
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(dtype=float), np.zeros(len(cells), dtype=bool)
+    text = cells.fillna("").astype(str).str.strip().str.replace("−", "-")
+    for thousands, decimal in (",.", ".,", " ,", " .", "'."):
+        grouped = rf"[-+]?\d{{1,3}}([{thousands}]\d{{3}})+"
+        if text.str.fullmatch(rf"{grouped}[{decimal}]\d+").any():  # both marks leave no doubt
+            matching = text.str.fullmatch(rf"{grouped}([{decimal}]\d+)?")
+            text = text.mask(matching, text.str.replace(thousands, ""))
+    if text.str.fullmatch(r"[-+]?\d*,\d+([eE].*)?").any():
+        # Beside decimal commas, a point may separate thousands.
+        text = text.str.replace(".", "?").str.replace(",", ".")
+    values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
+    return values, np.isnan(values) & ~text.str.lower().isin(_MISSING).to_numpy()
+
+
+def _has_thousands_as_decimals(values: np.ndarray) -> bool:
+    """Whether whole numbers such as 950 and 1,020 have been read as 950 and 1.02."""
+    sizes = np.abs(values[:10000][np.isfinite(values[:10000])])
+    whole, parts = sizes[sizes % 1 == 0], sizes[sizes % 1 != 0]
+    if min(len(whole), len(parts)) < 20 or parts.min() < 1 or whole.max() >= 1000:
+        return False
+    return bool(np.median(whole) > 10 * np.median(parts) and np.allclose(parts, parts.round(3)))
 
 
 def _too_many_cells(path: Path, line: int) -> InputError:

@@ -203,6 +203,8 @@ class TestEventsTable:
             ("a_eeg_events.csv", "Export\n\nLabel;Onset (ms)", "{label};{ms},0"),
             ("A.events.CSV", "sample,condition,rt", "{sample},{label},0.4"),
             ("events.txt", "# noted by hand", "{s} {label}"),
+            ("a_events.tsv", "onset\tlabel\tnote", "{s}\t{label}\tMarch 1, 2024, S 1 2"),
+            ("a_events.csv", "onset,label,note", "{s},\t{label},\ttrial 1 of 4; run 2"),
             ("a-markers.csv", "time,hand", "{s},{label}"),
         ],
     )

@@ -60,6 +60,7 @@ FORMS = {
     "quoted decimal commas": lambda: text(decimal=","),
     "bars": lambda: text(sep="|"),
     "spaces": lambda: text(sheet(idle=0), sep=" ").replace(" ", "   "),
+    "spaces and decimal commas": lambda: text(sheet(idle=0), sep=" ", decimal=","),
     "utf-8 mark": lambda: text().encode("utf-8-sig"),
     "utf-16 with tabs": lambda: text(sep="\t", lineterminator="\r\n").encode("utf-16"),
     "utf-16 without a mark": lambda: text().encode("utf-16-le"),
@@ -104,6 +105,16 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_trials(read, form):
     assert_same(read(FORMS[form]()), EXPECTED, 1e-4)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", " ,"])
+def test_thousands_are_read_only_where_they_leave_no_doubt(read, marks):
+    def written(form):
+        cells = (sheet()["C3"] + 1000).map(form.format).str.translate(str.maketrans(",.", marks))
+        return text(sheet().assign(C3=cells), sep=";", decimal=marks[1])
+
+    np.testing.assert_allclose(read(written("{:,.3f}")).X[:, 0] - 1e-3, EXPECTED.X[:, 0], atol=1e-9)
+    assert "a.csv, line" in refusal(read, written("{:,.0f}"))
 
 
 def test_a_file_without_a_header(read):
