@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.figure import SubFigure
 
@@ -162,6 +163,7 @@ def _draw_pair(
     if not views and inverse != "none":
         on_scalp[inverse] = sources
     axes = row.subplots(1, len(on_scalp) + len(views), squeeze=False)[0]
+    image: ScalarMappable | None = None
     for ax, (title, table) in zip(axes, on_scalp.items(), strict=False):
         image = scalp.draw(ax, table["site"], table["t"], signed=False, limit=limit)
         ax.set_title(f"{title}: t up to {table['t'].max():.1f}")
@@ -181,9 +183,9 @@ def _draw_view(
     rising = sources.sort_values("t")
     hidden = (rising[list(plane)] // _CELL).duplicated(keep="last")
     rising = rising[~hidden]
-    points, marks = (1000 * table[list(plane)].to_numpy().T for table in (rising, chosen))
+    (x, y), marks = (1000 * table[list(plane)].to_numpy().T for table in (rising, chosen))
     size = 9000 / len(rising)  # in points², at which the dots touch
-    dots = ax.scatter(*points, size, rising["t"], vmin=0, vmax=limit, linewidths=0)
+    dots = ax.scatter(x, y, size, rising["t"], vmin=0, vmax=limit, linewidths=0)
     ax.plot(*marks, "o", mfc="white", mec=BLACK, mew=0.6, markersize=3.5, label="chosen")
     ax.plot(*marks[:, :1], "*", mfc=VERMILION, mec=BLACK, mew=0.5, markersize=9, label="highest t")
     ax.set(xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]], aspect="equal")

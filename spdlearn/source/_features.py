@@ -118,8 +118,8 @@ class BandPower(Features):
             windows = operator.components(windows - windows.mean(axis=-1, keepdims=True))
             spectra = rfft(windows * taper)[..., bins].swapaxes(1, 2)
             factor[:, 0], factor[:, 1] = spectra.real, spectra.imag
-        factors = factors.reshape(-1, 2 * len(bins), n_components)
-        power = _log_power(factors, operator.kernel, np.tile(weights[:, bins], 2), dtype)
+        rows = factors.reshape(-1, 2 * len(bins), n_components)
+        power = _log_power(rows, operator.kernel, np.tile(weights[:, bins], 2), dtype)
         return power.reshape(len(X), len(starts), self.n_bands, n_sources)
 
     def _thinned(self) -> Self:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -14,7 +14,7 @@ from spdlearn._numbers import check_number
 from spdlearn.data._channels import match_channels
 from spdlearn.source._sphere import fit_sphere, sensor_positions
 
-Forward = mne.Forward | str | Path | None
+Forward: TypeAlias = mne.Forward | str | Path | None
 
 # The part of a spherical head that holds sources, in scalp radii from its centre.
 _INNERMOST, _OUTERMOST, _LOWEST = 0.2, 0.85, -0.4
@@ -70,7 +70,10 @@ class HeadModel:
         try:
             rows = match_channels(self.sensors["ch_names"], forward.ch_names, source=name)
         except InputError as error:
-            raise InputError(f"The lead field was made for other channels. {error}") from None
+            raise InputError(
+                f"The lead field was made for other channels. {error} Make one for this "
+                "recording, or leave those out of data.channels."
+            ) from None
         names = [forward.ch_names[row] for row in rows]
         return mne.pick_channels_forward(forward, names, ordered=True, verbose="error")
 

@@ -53,7 +53,8 @@ def gain_over_sensors(outcomes: pd.DataFrame) -> Gain:
     if outcomes["subject"].nunique() > 1:
         each = pd.DataFrame(gain_over_sensors(rows) for _, rows in outcomes.groupby("subject"))
         test = paired_test(each["accuracy"], each["sensors"])
-        return Gain(*each[["accuracy", "sensors"]].mean(), test.difference, test.low, test.high)
+        accuracy, sensors = each[["accuracy", "sensors"]].mean()
+        return Gain(accuracy, sensors, test.difference, test.low, test.high)
     columns = ["windows_correct", "sensors_windows_correct"]
     trials = outcomes.groupby(["label", "trial"])[columns].mean()
     accuracy, sensors = trials.groupby("label").mean().mean()

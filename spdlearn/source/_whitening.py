@@ -1,6 +1,7 @@
 """Bring the data and the lead field to one reference, and all sensor types to one scale."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from spdlearn._errors import InputError
 from spdlearn.data._channels import match_channels
 
-NoiseCovariance = mne.Covariance | str | Path | None
+NoiseCovariance: TypeAlias = mne.Covariance | str | Path | None
 
 RANK_TOLERANCE = 1e-10  # an eigenvalue below this share of the largest counts as zero
 

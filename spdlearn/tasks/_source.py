@@ -42,23 +42,15 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     evaluation = cross_validate(cfg, folder, estimator, trials)
     folder.write_table("scores.csv", evaluation.scores.assign(inverse=cfg.inverse.name))
 
-    baseline = evaluation
-    if cfg.inverse.name != "none":
-        sensors, n_folds = (
-            clone(estimator).set_params(inverse="none"),
-            cfg.protocol.get("n_folds", 5),
-        )
-        same = {"protocol": cfg.protocol.name, "seed": cfg.seed, "align": cfg.align}
-        baseline = evaluate(sensors, trials, n_folds=n_folds, **same)
     outcomes = _outcomes(trials, evaluation.fitted)
-    on_sensors = _outcomes(trials, baseline.fitted)[["correct", "windows_correct"]]
-    outcomes = outcomes.join(on_sensors.add_prefix("sensors_"))
+    on_sensors = outcomes if cfg.inverse.name == "none" else _baseline(cfg, estimator, trials)
+    outcomes = outcomes.join(on_sensors[["correct", "windows_correct"]].add_prefix("sensors_"))
     pairs, gains = pair_table(outcomes, by=["subject", "session", "fold"]), gain_table(outcomes)
-    tables = {"pair_predictions": outcomes, "pairs": pairs, "gain": gains}
-    if baseline is not evaluation:
+    if cfg.inverse.name != "none":
         title = f"{cfg.inverse.name} against the sensors: mean pairwise accuracy of a window"
         show_table(gain_summary(gains), title=title)
 
+    tables = {"pair_predictions": outcomes, "pairs": pairs, "gain": gains}
     for fitted in evaluation.fitted:
         owner = {"subject": fitted.group.subject, "session": fitted.group.session}
         explained = _explain(estimator, trials, fitted) if cfg.interpret else {}
@@ -125,6 +117,19 @@ def _defaults(
         values = {"band": [_BAND[0], min(_BAND[1], 0.48 * rate)], "window": list(window or ())}
     already_cut = any(run.epochs is not None for run in data)
     return values | ({"window": None} if already_cut else {})
+
+
+def _baseline(cfg: DictConfig, estimator: SourceClassifier, trials: Trials) -> pd.DataFrame:
+    """Return the outcomes of the same pipeline on the sensors, in the same folds."""
+    evaluation = evaluate(
+        clone(estimator).set_params(inverse="none"),
+        trials,
+        protocol=cfg.protocol.name,
+        n_folds=cfg.protocol.get("n_folds", 5),
+        seed=cfg.seed,
+        align=cfg.align,
+    )
+    return _outcomes(trials, evaluation.fitted)
 
 
 def _outcomes(trials: Trials, groups: list[Fitted]) -> pd.DataFrame:
