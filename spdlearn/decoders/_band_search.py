@@ -48,7 +48,8 @@ def choose_bands(
 
     # A floor of one standard deviation treats alike the bands that show nothing.
     weights = _evidence(grams, same).clamp_min(1)
-    weighted, chosen = grams * weights[:, None, None], []
+    weighted = grams * weights[:, None, None]
+    chosen: list[int] = []
     for _ in range(count):
         evidence = _evidence(weighted + weighted[chosen].sum(0), same)
         evidence[chosen] = -torch.inf

@@ -44,7 +44,9 @@ class NetworkDecoder(Decoder):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to trials and their labels."""
         (fitted,) = self.fit_folds(X, y, [np.arange(np.size(y))])
-        vars(self).update({name: value for name, value in vars(fitted).items() if name[-1] == "_"})
+        self.__dict__.update(
+            {name: value for name, value in vars(fitted).items() if name[-1] == "_"}
+        )
         return self
 
     def fit_folds(
@@ -209,7 +211,7 @@ class NetworkClassifier(NetworkDecoder):
 
 def as_tensor(trials: np.ndarray) -> torch.Tensor:
     """Share the array's memory, unless it is read-only or strided in a way that torch refuses."""
-    return torch.from_numpy(np.require(trials, requirements="CW"))
+    return torch.from_numpy(np.require(trials, requirements=["C", "W"]))
 
 
 def _hold_out(

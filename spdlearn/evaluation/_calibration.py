@@ -61,13 +61,17 @@ def calibrate(
     warn_of_leaks(trials, [_largest(*pair) for pair in zip(groups, plans, strict=True)])
     estimator = configured(estimator, trials, seed)
     inputs = InputMap.choose(estimator, trials.info)
-    labels = {"model": name or type(estimator).__name__, "seed": seed, "align": align}
+    labels: dict[str, Any] = {
+        "model": name or type(estimator).__name__,
+        "seed": seed,
+        "align": align,
+    }
 
     tables = []
     for group, its_plans in zip(groups, plans, strict=True):
         members = trials[group.index]
         X = mixed(members, align_sessions(members, inputs, recenter=align == "recenter")[0])
-        starts = fit_sets(estimator, X, members.y, [plan.others for plan in its_plans], None)
+        starts = fit_sets(estimator, X, members.y, [plan.others for plan in its_plans])
         for fold, (plan, start) in enumerate(zip(its_plans, starts, strict=True)):
             for method, size, model in _models(estimator, start, X, members.y, plan):
                 predicted = model.predict(X[plan.test])
@@ -107,16 +111,11 @@ def _models(
         if hasattr(start, "fine_tune"):
             yield "transfer", size, start.fine_tune(X[first], y[first])
         else:
-            yield (
-                "transfer",
-                size,
-                *fit_sets(estimator, X, y, [np.append(plan.others, first)], None),
-            )
+            pooled = np.append(plan.others, first)
+            yield "transfer", size, fit_sets(estimator, X, y, [pooled])[0]
     # One trial of each class has no spread within the classes, which some decoders need.
     if enough := [size for size in plan.first if size > 1]:
         new = plan.first[enough[-1]]
         sets = [np.flatnonzero(np.isin(new, plan.first[size])) for size in enough]
-        for size, model in zip(
-            enough, fit_sets(estimator, X[new], y[new], sets, None), strict=True
-        ):
+        for size, model in zip(enough, fit_sets(estimator, X[new], y[new], sets), strict=True):
             yield "alone", size, model

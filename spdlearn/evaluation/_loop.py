@@ -91,7 +91,8 @@ def evaluate(
         models = _store.load(group) if _store else None
         if models is None:
             sets = [fold.train for fold in group.folds] + [np.arange(len(members))] * refit
-            models = fit_sets(estimator, X, members.y, sets, _store and _store.checkpoints(group))
+            checkpoints = _store.checkpoints(group) if _store else None
+            models = fit_sets(estimator, X, members.y, sets, checkpoints)
             if _store:
                 _store.save(group, models, reference=reference, gains=inputs.gains)
         final = models.pop() if refit else None
@@ -152,8 +153,13 @@ def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
 
 
 def fit_sets(
-    estimator: Any, X: np.ndarray, y: np.ndarray, sets: list[np.ndarray], checkpoints: Path | None
+    estimator: Any,
+    X: np.ndarray,
+    y: np.ndarray,
+    sets: list[np.ndarray],
+    checkpoints: Path | None = None,
 ) -> list[Any]:
+    """Fit a copy to each set of trials, together if the estimator can."""
     if not hasattr(estimator, "fit_folds"):
         return [clone(estimator).fit(X[train], y[train]) for train in sets]
     if "checkpoints" in inspect.signature(estimator.fit_folds).parameters:

@@ -1,6 +1,5 @@
 """The four ways to split data into training and test sets."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,8 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from spdlearn._errors import InputError, check_choice
+from spdlearn._numbers import check_number
+from spdlearn.data._names import natural
 
 POOLED = "all"  # the subject or the session of a group that spans several
 
@@ -93,16 +94,11 @@ def split(
 
 def ordered(names: Iterable[Any]) -> list[Any]:
     """Return the distinct names, sorted as people do: 2 before 10."""
-    return sorted(set(names), key=lambda name: (re.sub(r"\d+", _padded, str(name)), str(name)))
-
-
-def _padded(digits: re.Match[str]) -> str:
-    return digits[0].zfill(20)
+    return sorted(set(names), key=lambda name: (natural(name), str(name)))
 
 
 def _stratified(y: np.ndarray, n_folds: int, seed: int, where: str) -> Iterator[Fold]:
-    if not isinstance(n_folds, int) or n_folds < 2:
-        raise InputError(f"protocol.n_folds must be a whole number from 2 up, not {n_folds}.")
+    check_number("protocol.n_folds", n_folds, 2, whole=True)
     classes, counts = np.unique(y, return_counts=True)
     if counts.min() < n_folds:
         raise InputError(

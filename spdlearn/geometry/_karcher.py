@@ -20,7 +20,7 @@ from spdlearn.geometry._matrices import (
     symmetrize,
     weighted_sum,
 )
-from spdlearn.geometry._spectral import LOG, expm, powm, ratio, scale_in_eigenbasis
+from spdlearn.geometry._spectral import LOG, expm, powm, scale_in_eigenbasis
 
 _MAX_CG_STEPS = 200
 
@@ -56,7 +56,8 @@ class KarcherMean(torch.autograd.Function):
         factor, whitener = cholesky_pair(mean)
         whitener = whitener.unsqueeze(-3)
         local = _Expansion(congruence(whitener, matrices), weights)
-        adjoint = local.solve(congruence(factor.mT, symmetrize(gradient)), 1e-12).unsqueeze(-3)
+        target = congruence(factor.mT, symmetrize(gradient))
+        adjoint = local.solve(target, 1e-12, torch.float64).unsqueeze(-3)
         vectors = local.eigenvectors
         to_whitened = scale_in_eigenbasis(adjoint, vectors, LOG.slopes(local.eigenvalues))
         to_matrices = weights[..., None, None] * congruence(whitener.mT, to_whitened)
@@ -70,33 +71,38 @@ class _Expansion:
     def __init__(self, whitened: Tensor, weights: Tensor) -> None:
         self.eigenvalues, self.eigenvectors = torch.linalg.eigh(whitened)
         self.logs = self.eigenvalues.log()
-        self._weights = weights[..., None, None]
-        # Every Uᵀ, one below the other: a sum over the matrices is then one large product.
-        self._rows = self.eigenvectors.mT.flatten(-3, -2)
-        self.residual = self._sum(self._weights * self.logs.unsqueeze(-1) * self.eigenvectors.mT)
+        self._weights = weights[..., None]
+        rows = self.eigenvectors.mT
+        self.residual = _sum_of_products(rows, (self._weights * self.logs).unsqueeze(-1) * rows)
         self.norm = _inner(self.residual, self.residual).sqrt()
 
-    def solve(self, target: Tensor, rtol: Tensor | float) -> Tensor:
-        """Solve H[V] = target by conjugate gradients. Each batch entry stops by itself."""
-        half_gaps = (self.logs.unsqueeze(-1) - self.logs.unsqueeze(-2)) / 2
-        curvature = self._weights * ratio(half_gaps, half_gaps.tanh(), 1.0)
+    def solve(self, target: Tensor, rtol: Tensor | float, dtype: torch.dtype) -> Tensor:
+        """Solve H[V] = target by conjugate gradients. Each batch entry stops by itself.
+
+        H[V] = Σ w_i U_i (K_i ∘ (U_iᵀ V U_i)) U_iᵀ is computed in `dtype`. K holds (d/2) coth(d/2)
+        for the gaps d between the logarithms of the eigenvalues.
+        """
+        rows, halves = self.eigenvectors.mT.to(dtype).contiguous(), self.logs.to(dtype) / 2
+        gaps = (halves.unsqueeze(-1) - halves.unsqueeze(-2)).abs_().clamp_min_(1e-10)
+        curvature = gaps.div_(gaps.tanh()).mul_(self._weights.unsqueeze(-1).to(dtype))
         solution, rest, direction = torch.zeros_like(target), target, target
         size = _inner(rest, rest)
         goal = size * rtol**2
         for _ in range(_MAX_CG_STEPS):
             if not (active := size > goal).any():
                 break
-            rotated = (self._rows @ direction).view_as(curvature) @ self.eigenvectors
-            image = self._sum(rotated.mul_(curvature) @ self.eigenvectors.mT)
+            with torch.autocast(rows.device.type, enabled=False):
+                rotated = (rows.flatten(-3, -2) @ direction.to(dtype)).view_as(rows) @ rows.mT
+                image = _sum_of_products(rows, rotated.mul_(curvature) @ rows).double()
             step = torch.where(active, size / _inner(direction, image), 0)
             solution, rest = solution + step * direction, rest - step * image
             size, previous = _inner(rest, rest), size
             direction = rest + torch.where(active, size / previous, 0) * direction
         return solution
 
-    def _sum(self, matrices: Tensor) -> Tensor:
-        """Σ U_i M_i."""
-        return symmetrize(self._rows.mT @ matrices.flatten(-3, -2))
+    def step(self, error: Tensor | float) -> Tensor:
+        """The Newton step to within `error`. It need not be exact, so float32 serves."""
+        return self.solve(self.residual, (error / self.norm).clamp(min=1e-6), torch.float32)
 
 
 def _newton(matrices: Tensor, weights: Tensor, tol: float, max_iter: int) -> Tensor:
@@ -106,18 +112,20 @@ def _newton(matrices: Tensor, weights: Tensor, tol: float, max_iter: int) -> Ten
     local = _Expansion(whitened, weights)
     if not local.norm.isfinite().all():
         raise InputError("The matrices are too near to singular for a mean. Shrink or clamp them.")
-    damping = torch.ones_like(local.norm)
+    # A full step takes a residual r to about rate · r². Once that is within the tolerance, the
+    # last step needs no checking, which saves a decomposition of every matrix.
+    damping, rate = torch.ones_like(local.norm), torch.ones_like(local.norm)
     for _ in range(max_iter):
-        # Convergence is quadratic: from a residual of √tol, one last step needs no checking.
-        near = local.norm**2 <= tol
-        if near.all():
+        if (near := rate * local.norm**2 <= tol).all():
             break
-        rtol = (local.norm / 300).clamp(max=0.1)
-        step = damping * local.solve(torch.where(near, 0, local.residual), rtol)
+        error = local.norm * (local.norm / 300).clamp(max=0.1)
+        step = damping * local.step(torch.where(near, torch.inf, error))
         # Moving the whitened matrices, not whitening anew, rounds an ill-conditioned mean once.
         moved = congruence(expm(-step / 2).unsqueeze(-3), whitened)
         trial = _Expansion(moved, weights)
         accepted = near | (trial.norm < (1 - damping / 4) * local.norm)
+        seen = (10 * trial.norm / local.norm.clamp(max=1) ** 2).clamp(max=1)
+        rate = torch.where(accepted & ~near, seen, rate)
         damping = torch.where(accepted, (2 * damping).clamp(max=1), damping / 2)
         factor = torch.where(accepted, factor @ expm(step / 2), factor)
         if accepted.all():
@@ -125,11 +133,9 @@ def _newton(matrices: Tensor, weights: Tensor, tol: float, max_iter: int) -> Ten
         elif accepted.any():
             whitened = torch.where(accepted.unsqueeze(-3), moved, whitened)
             local = _Expansion(whitened, weights)
-    if not (local.norm**2 <= tol).all():
+    if not (near := rate * local.norm**2 <= tol).all():
         warn_unconverged("Riemannian mean", local.norm, max_iter)
-        damping = torch.where(local.norm**2 <= tol, damping, 0)
-    last = local.solve(local.residual, (tol / local.norm).clamp(1e-12, 0.1))
-    return factor @ expm(damping.ceil() * last / 2)
+    return factor @ expm(torch.where(near, local.step(tol), 0) / 2)
 
 
 def _first_guess(matrices: Tensor, weights: Tensor) -> Tensor:
@@ -149,3 +155,8 @@ def _first_guess(matrices: Tensor, weights: Tensor) -> Tensor:
 
 def _inner(first: Tensor, second: Tensor) -> Tensor:
     return (first * second).sum((-2, -1), keepdim=True)
+
+
+def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
+    """Σ A_iᵀ B_i, as one large product of the matrices set one below the other."""
+    return symmetrize(first.flatten(-3, -2).mT @ second.flatten(-3, -2))

@@ -50,7 +50,7 @@ class BiMap(nn.Module):
         super()._load_from_state_dict(*args, **kwargs)
         # `load_state_dict(assign=True)` puts a plain parameter in W's place.
         if not isinstance(self.weight, geoopt.ManifoldParameter):
-            self.weight = _on_stiefel(self.weight.data).requires_grad_(self.weight.requires_grad)
+            self.weight = _on_stiefel(self.weight.data, self.weight.requires_grad)
 
     def extra_repr(self) -> str:
         return f"in_features={self.weight.shape[-2]}, out_features={self.weight.shape[-1]}"
@@ -122,6 +122,6 @@ class RiemannianMean(nn.Module):
         return f"metric={self.metric}"
 
 
-def _on_stiefel(weight: Tensor) -> nn.Parameter:
+def _on_stiefel(weight: Tensor, requires_grad: bool = True) -> nn.Parameter:
     # The Euclidean metric retracts by QR, so rounding errors in WᵀW = I do not add up.
-    return geoopt.ManifoldParameter(weight, manifold=geoopt.Stiefel(canonical=False))
+    return geoopt.ManifoldParameter(weight, geoopt.Stiefel(canonical=False), requires_grad)

@@ -5,7 +5,7 @@ import glob
 import platform
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -21,6 +21,7 @@ from spdlearn._numbers import check_number
 from spdlearn._terminal import say
 from spdlearn.evaluation import ResultFolder
 from spdlearn.evaluation._results import FINISHED, WORK
+from spdlearn.evaluation._variants import flatten
 from spdlearn.tasks._tracking import tracked
 
 _PACKAGES = (
@@ -100,7 +101,7 @@ def _check_free(folder: ResultFolder) -> None:
             if found := next(folder.path.glob(name), None):
                 raise InputError(f"{folder.path} already holds {found.name}. Choose another out.")
         return
-    old, new = _flat(ResultFolder(folder.path).config), _flat(folder.config)
+    old, new = flatten(ResultFolder(folder.path).config), flatten(folder.config)
     for key in sorted(old.keys() | new.keys(), key=lambda key: (not key.endswith(".name"), key)):
         incidental = any(f"{key}.".startswith(f"{other}.") for other in _INCIDENTAL)
         if not incidental and old.get(key) != new.get(key):
@@ -108,16 +109,6 @@ def _check_free(folder: ResultFolder) -> None:
                 f"{folder.path} holds a run with a different config: {key.removesuffix('.name')} "
                 f"was {old.get(key)}, and is now {new.get(key)}. {remedy}"
             )
-
-
-def _flat(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            flat |= _flat(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat
 
 
 @contextmanager

@@ -137,7 +137,7 @@ class Training(LightningModule):
 
     def _penalty(self) -> Tensor | float:
         """What each model adds to its loss summed over the trials, which more trials outweigh."""
-        terms = []
+        terms: list[tuple[float, Tensor]] = []
         if self.recipe.l2:
             terms.append((self.recipe.l2, self.network.get_parameter("linear.weight")))
         if self.recipe.stiffness:

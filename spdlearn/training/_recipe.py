@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any
 
 import torch
 
-from spdlearn._errors import InputError, check_choice
+from spdlearn._errors import check_choice
+from spdlearn._numbers import check_number
 
 _PRECISIONS = ("64-true", "32-true", "bf16-mixed", "16-mixed")
 
@@ -32,13 +32,11 @@ class Recipe:
     def __post_init__(self) -> None:
         check_choice("trainer.precision", self.precision, _PRECISIONS)
         for name, least in (("max_epochs", 0), ("batch_size", 2), ("patience", 1)):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and value >= least):
-                raise InputError(f"{name} must be a whole number from {least} up, not {value}.")
+            if (value := getattr(self, name)) is not None or name == "max_epochs":
+                check_number(name, value, least, whole=True)
         for name in ("lr", "bimap_lr", "filter_lr", "l2", "stiffness"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
-                raise InputError(f"{name} must be a number from 0 up, not {value}.")
+            if (value := getattr(self, name)) is not None or not name.endswith("_lr"):
+                check_number(name, value, 0)
 
     @property
     def dtype(self) -> torch.dtype:
