@@ -80,6 +80,8 @@ def _interpret(folder: ResultFolder, forward: str | None) -> None:
         write_interpretation(folder, trials, list(_saved_models(folder, trials)))
     if folder.notes or folder.has("notes.txt"):
         write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))
+    if not folder.has(LAST_FILE):
+        raise InputError("The note or the warning above says why.")
     say(f"Interpreted {folder.path}")
 
 
