@@ -57,7 +57,7 @@ class BlockCutter:
             blocks[self._ignored], codes[self._ignored] = 0, 0
 
         ages, faults = [], []
-        for k, faulty in enumerate(codes.any(axis=0).tolist()):
+        for k, faulty in enumerate(codes.max(axis=0).tolist()):
             if faulty:
                 # The next block may hold the fault's last samples, so it is skipped as well.
                 self._age, self._fault = -2, self._describe(codes[:, k])

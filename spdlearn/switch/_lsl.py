@@ -36,6 +36,7 @@ _SPELLED = {name.lower(): scale for name, scale in UNITS.items()} | {
     **{"µv": 1e-6, "μv": 1e-6, "tesla": 1.0, "picotesla": 1e-12, "femtotesla": 1e-15},
     **{str(power): 10.0**power for power in range(-15, 1, 3)},  # as mne-lsl writes them
 }
+_OWN = "spdlearn:"  # starts the source id of what spdlearn publishes
 _POLL = 0.01  # seconds that one pull waits
 _SEARCH = 1.0  # seconds that one search for streams takes
 _HANDSHAKE = 5.0
@@ -110,7 +111,10 @@ class Stream:
         samples, stamps = self._read()
         if not len(stamps):
             self._silence += time.monotonic() - start
-            self._look_again()
+            if self.problem:
+                self._look_again()
+            elif self._silence > self._stall:
+                self.problem = "the stream has stalled"
             return np.empty((len(self._picks), 0)), stamps
         chunk = samples.T[self._picks] * self._scales[:, None]
         chunk[:, np.abs(np.diff(stamps, prepend=self._last_stamp)) > _GAP] = np.nan
@@ -131,15 +135,12 @@ class Stream:
         return np.empty(0), np.empty(0)
 
     def _look_again(self) -> None:
-        if self._silence > self._stall:
-            self.problem = self.problem or "the stream has stalled"
-        # A sender whose cable is pulled says no goodbye, and comes back as a new stream.
-        if self._inlet is None or self._silence > self._stall + _HANDSHAKE:
-            found = _lsl().resolve_streams(_SEARCH)
-            try:
-                self._connect([s for s in found if self._inlet is None or s.uid != self._uid])
-            except InputError as error:
-                self.problem = f"the stream came back changed. {error}".rstrip(".")
+        """Take up a new stream of the same name: liblsl does not always notice a sender's end."""
+        found = _lsl().resolve_streams(_SEARCH)
+        try:
+            self._connect([s for s in found if self._inlet is None or s.uid != self._uid])
+        except InputError as error:
+            self.problem = f"the stream came back changed. {error}".rstrip(".")
 
     def _connect(self, found: list[Any]) -> bool:
         named = [s for s in found if s.name == self.name and self._source_id in (None, s.source_id)]
@@ -221,14 +222,14 @@ def make_outlet(name: str, classes: Sequence[str] | None) -> Any:
     """Return an outlet for markers or, with `classes`, for their probabilities."""
     kind, dtype = ("Markers", "string") if classes is None else ("Probabilities", "float32")
     channels = ["trigger"] if classes is None else list(classes)
-    info = _lsl().StreamInfo(name, kind, len(channels), 0.0, dtype, f"spdlearn:{kind}:{name}")
+    info = _lsl().StreamInfo(name, kind, len(channels), 0.0, dtype, f"{_OWN}{kind}:{name}")
     info.set_channel_names(channels)
     return _lsl().StreamOutlet(info)
 
 
 def _not_found(name: str | None, found: list[Any]) -> str:
     wanted = f"No LSL stream is named {name}." if name else "task.stream names no LSL stream."
-    if not found:
+    if not (found := [s for s in found if not s.source_id.startswith(_OWN)]):
         return f"{wanted} None was found: start the amplifier's, or try a file with task.replay."
     names = sorted({shortened(s.name) for s in found})
     seen = sorted(f"{s.name} ({s.stype}, {s.n_channels} channels, {s.sfreq:g} Hz)" for s in found)

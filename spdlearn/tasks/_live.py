@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ def _check(cfg: DictConfig, folder: ResultFolder) -> None:
     if task.unit is not None:
         check_choice("task.unit", task.unit, UNITS)
     for key in ("speed", "timeout", "stall", "step", *["duration"] * (task.duration is not None)):
-        check_number(f"task.{key}", task[key], 0.01)
+        check_number(f"task.{key}", task[key], 0.1 if key == "speed" else 0.01)
     if folder.has("triggers.csv") or folder.has("probabilities.csv"):
         raise InputError(f"{folder.path} holds an earlier live run. Choose another out.")
 
@@ -97,7 +98,10 @@ def _replayed(
     cfg: DictConfig, folder: ResultFolder, trained: TrainedDecoder, ch_names: Sequence[str]
 ) -> np.ndarray:
     """Return the samples to replay, just as `task=predict` would read them."""
-    recordings = read(cfg) if cfg.task.replay is True else as_recordings(str(cfg.task.replay))
+    path = str(cfg.task.replay)
+    if not (own := path.lower() == "true") and not Path(path).expanduser().exists():
+        raise InputError(f"task.replay={path} does not exist. Give a recording, or true for data=.")
+    recordings = read(cfg) if own else as_recordings(path)
     if isinstance(recordings, Trials):
         raise InputError(f"data={cfg.data.name} has no continuous recording to replay.")
     (recording,) = prepare(recordings[:1], trained.preprocessing, labelled=False)

@@ -69,16 +69,25 @@ def test_a_replayed_file_gives_the_offline_triggers(command, lsl, checkpoint, ru
     assert len(offline) >= 6
 
 
+def test_the_data_of_the_config_can_be_replayed(command, lsl, checkpoint, name, tmp_path):
+    replay = ["task.replay=true", "task.speed=1000", "task.duration=30", f"task.output={name}"]
+    data = ["data=simulated_switch", *SMALL, "data.strength=2"]
+    command("task=live", f"checkpoint={checkpoint}", *replay, *data, f"out={tmp_path}")
+    assert "Replaying simulated subject 1" in (tmp_path / "notes.txt").read_text()
+    assert 0 < pd.read_csv(tmp_path / "triggers.csv")["time_s"].max() <= 30
+
+
 def test_an_amplifier_that_fails_stalls_and_restarts_until_ctrl_c(
-    command, lsl, checkpoint, run, name, tmp_path, capsys
+    command, lsl, checkpoint, run, name, tmp_path, monkeypatch
 ):
     names, printed = ["AUX", *run.raw.ch_names[::-1]], []
     samples = 1e6 * run.raw.get_data()[[0, 5, 4, 3, 2, 1, 0]].T
     samples[5 * 128, 1] = samples[:, 0] = np.nan
     parts = np.split(samples, [35 * 128, 70 * 128])
 
+    monkeypatch.setattr("spdlearn.tasks._live.say", printed.append)
+
     def said(text, times):
-        printed.append(capsys.readouterr().out)
         return "".join(printed).count(text) >= times
 
     def send():
@@ -90,9 +99,9 @@ def test_an_amplifier_that_fails_stalls_and_restarts_until_ctrl_c(
             outlet.push_chunk(parts[1].copy())
             wait_for(lambda: said("held: the stream has stalled", 2))
             del outlet
-            wait_for(lambda: said("held: the stream was lost", 1))
             outlet = amplifier(lsl, name, names[::-1])
             assert outlet.wait_for_consumers(30)
+            time.sleep(1)  # for liblsl to finish subscribing
             outlet.push_chunk(parts[2][:, ::-1].copy())
             wait_for(lambda: said("held: the stream has stalled", 3))
             return markers.pull_chunk(0.1)
