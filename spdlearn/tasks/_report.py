@@ -16,6 +16,7 @@ from spdlearn.evaluation import Fitted, ResultFolder, split
 from spdlearn.evaluation._loop import align_sessions
 from spdlearn.evaluation._store import model_files
 from spdlearn.evaluation._variants import find_runs
+from spdlearn.interpret._dipoles import DipoleScan
 from spdlearn.report import write_report
 from spdlearn.report._page import TASKS
 from spdlearn.tasks._data import load_trials
@@ -72,6 +73,7 @@ def reload_trials(results: str | Path) -> Trials:
 def _interpret(folder: ResultFolder, forward: str | None) -> None:
     trials = reload_trials(folder.path)
     if forward is not None:
+        DipoleScan(trials.info, forward)  # refuses a bad head before the earlier dipoles are lost
         folder.config["forward"] = forward
     if folder.has("notes.txt"):
         earlier = (folder.path / "notes.txt").read_text("utf-8").splitlines()

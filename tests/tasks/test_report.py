@@ -9,6 +9,7 @@ from spdlearn.data import Preprocessing, cut_trials, simulate
 from spdlearn.evaluation import ResultFolder
 from spdlearn.interpret import find_components
 from spdlearn.report import plot_components
+from spdlearn.source import HeadModel
 
 SMALL = ["data.runs=[1]", "data.rate=100", "data.montage=8", "protocol.n_folds=2"]
 FILES = ["patterns.csv", "response.csv", "spectra.csv", "components.csv", "stability.csv"]
@@ -66,6 +67,20 @@ def test_interpreting_later_gives_the_same_tables(runs, command):
     command("task=report", f"results={later.path}", "report=false")
     for name in FILES:
         pd.testing.assert_frame_equal(later.read_table(name), now.read_table(name))
+
+
+def test_dipoles_can_be_refitted_in_ones_own_head(runs, command, tmp_path):
+    folder = ResultFolder(shutil.copytree(runs[0], tmp_path / "run"))
+    arguments = "task=report", f"results={folder.path}", f"forward={tmp_path}/my-fwd.fif"
+    with pytest.raises(SystemExit, match=r"my-fwd\.fif is not a file"):
+        command(*arguments, "report=false")
+    assert set(folder.read_table("components.csv")["head"]) == {"sphere"}
+
+    head = HeadModel(reload_trials(folder.path).info, spacing=23)
+    head.forward.save(tmp_path / "my-fwd.fif")
+    command(*arguments, "report=false")
+    position = folder.read_table("components.csv").loc[0, ["x_m", "y_m", "z_m"]].to_numpy(float)
+    assert np.linalg.norm(head.positions - position, axis=1).min() < 1e-6
 
 
 def test_a_saved_recentred_model_is_read_in_the_sensors_space(runs):
