@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -16,7 +17,8 @@ def execute(tmp_path_factory):
     """Run notebooks from a clean namespace, but in one kernel, which imports torch only once."""
     kernel = AsyncKernelManager()
     kernel.kernel_spec.argv[0] = sys.executable
-    run_sync(kernel.start_kernel)(cwd=tmp_path_factory.mktemp("notebooks"))
+    env = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}  # as in Jupyter
+    run_sync(kernel.start_kernel)(cwd=tmp_path_factory.mktemp("notebooks"), env=env)
 
     def run(notebook):
         notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
