@@ -50,7 +50,7 @@ def five_folds(trials: Trials, forward: mne.Forward) -> None:
     models, seconds = timed(lambda: estimator.fit_folds(trials.X, trials.y, [f[0] for f in folds]))
     tests = [trials[test] for _, test in folds]
     accuracy = np.mean([m.score(test.X, test.y) for m, test in zip(models, tests, strict=True)])
-    n_windows = np.prod(models[0].window_decisions(trials.X).shape)
+    n_windows = np.prod(models[0]._window_decisions(trials.X).shape)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     gigabytes = peak / 1e9 * (1 if sys.platform == "darwin" else 1024)
     print(

@@ -98,17 +98,6 @@ class SourceClassifier(Decoder):
         setting = self._setting(X)
         return [clone(self)._fit_in(*setting, trials[train], labels[train]) for train in folds]
 
-    def window_decisions(self, X: ArrayLike) -> np.ndarray:
-        """Return each SVM's output, (trials, windows, pairs). Positive means a pair's second."""
-        check_is_fitted(self, "classes_")
-        trials = self._check_trials(X)
-        if trials.shape[1] != self.n_chans_:
-            raise InputError(
-                f"The decoder was fitted on {self.n_chans_} channels, "
-                f"but these trials have {trials.shape[1]}."
-            )
-        return (self.extractor_(trials)[..., self.columns_] * self.coef_).sum(-1) + self.intercept_
-
     def selected_features(self) -> pd.DataFrame:
         """List each pair's features in the order of choosing, with their sources and t values."""
         check_is_fitted(self, "classes_")
@@ -121,8 +110,12 @@ class SourceClassifier(Decoder):
             | {"feature": np.array(self.extractor_.names)[feature], "t": self.t_values_.ravel()}
         )
 
+    def _window_decisions(self, X: np.ndarray) -> np.ndarray:
+        """Return each SVM's output, (trials, windows, pairs). Positive means a pair's second."""
+        return (self.extractor_(X)[..., self.columns_] * self.coef_).sum(axis=-1) + self.intercept_
+
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
-        decisions = self.window_decisions(X).mean(axis=1)
+        decisions = self._window_decisions(X).mean(axis=1)
         # A class's confidence sums to under one vote, so it cannot overturn any.
         share = ((decisions > 0) + expit(decisions) / len(self.classes_))[..., None]
         whole = 1 + 1 / len(self.classes_)

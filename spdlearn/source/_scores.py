@@ -28,7 +28,7 @@ def pair_outcomes(estimator: SourceClassifier, X: np.ndarray, y: np.ndarray) -> 
         The columns trial (an index into `X`), label, first, second, correct (whether the pair's
         SVM took the trial for its class) and windows_correct (the share of its windows).
     """
-    decisions, pairs = estimator.window_decisions(X), estimator.classes_[estimator.pairs_]
+    decisions, pairs = estimator._window_decisions(X), estimator.classes_[estimator.pairs_]
     trial, pair, is_second = np.nonzero(y[:, None, None] == pairs)
     windows = decisions[trial, :, pair]
     return pd.DataFrame(

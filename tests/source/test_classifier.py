@@ -81,7 +81,7 @@ def test_it_equals_the_pipeline_of_its_parts(lcmv, imagery):
     features = BandPower().compute(pair.X, inverse.operator_, sfreq=100).reshape(30 * 5, -1)
     parts = make_pipeline(RecursiveSelection(8), StandardScaler(), LinearSVC(dual=False))
     expected = parts.fit(features, np.repeat(pair.y, 5)).decision_function(features)
-    decisions = lcmv.fit(pair.X, pair.y).window_decisions(pair.X)
+    decisions = lcmv.fit(pair.X, pair.y)._window_decisions(pair.X)
     np.testing.assert_allclose(decisions.ravel(), expected, atol=1e-3)
 
 
@@ -97,8 +97,8 @@ def test_folds_together_equal_folds_apart(lcmv, imagery):
 def test_the_vote_decides_and_one_window_is_enough(lcmv, imagery):
     lcmv.fit(imagery.X, np.random.default_rng(0).integers(4, size=45))
     windows = imagery.X[..., 50:150]
-    decisions = lcmv.window_decisions(windows)[:, 0]
-    np.testing.assert_allclose(decisions, lcmv.window_decisions(imagery.X)[:, 2], atol=1e-9)
+    decisions = lcmv._window_decisions(windows)[:, 0]
+    np.testing.assert_allclose(decisions, lcmv._window_decisions(imagery.X)[:, 2], atol=1e-9)
     winners = np.where(decisions > 0, lcmv.pairs_[:, 1], lcmv.pairs_[:, 0])
     votes = (winners[..., None] == np.arange(4)).sum(axis=1)
     np.testing.assert_array_equal(votes[np.arange(45), lcmv.predict(windows)], votes.max(axis=1))
