@@ -117,7 +117,7 @@ def _maps(folder: ResultFolder, inverse: str) -> Iterator[Section]:
         # From the most distinct pair to the least.
         shown = ranked[np.unique(np.linspace(0, len(ranked) - 1, n_pairs).round().astype(int))]
         chosen = [selected.groupby(pair).get_group(classes) for classes in shown]
-        figure = new_figure(WIDTH, 2.65 * len(shown)) if maps else None
+        figure = new_figure(WIDTH, 2.8 * len(shown)) if maps else None
         if figure is not None:
             rows = figure.subfigures(len(shown), squeeze=False)[:, 0]
             for row, classes, own in zip(rows, shown, chosen, strict=True):
@@ -169,7 +169,7 @@ def _draw_pair(
         ax.set_title(f"{title}: t up to {table['t'].max():.1f}")
     for ax, (title, plane) in zip(axes[1:], views.items(), strict=False):
         image = _draw_view(ax, sources, chosen, plane, limit)
-        ax.set_title(f"{inverse}, {title}")
+        ax.set_title(f"{inverse}\n{title}")
     if views:
         row.legend(*axes[-1].get_legend_handles_labels(), loc="upper right", ncols=2, fontsize=8)
     if image is not None:

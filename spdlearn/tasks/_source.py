@@ -10,6 +10,7 @@ from omegaconf import DictConfig
 from sklearn.base import clone
 
 from spdlearn._errors import DataWarning, InputError
+from spdlearn._numbers import check_number
 from spdlearn._terminal import show_table
 from spdlearn.data import Preprocessing, Recording, Trials
 from spdlearn.data._events import class_events
@@ -26,7 +27,7 @@ from spdlearn.tasks._data import as_trials, load_trials, preprocessing, read
 from spdlearn.tasks._decode import cross_validate
 from spdlearn.tasks._job import build, plain, writes_results
 
-_BAND = (4.0, 40.0)
+_AROUND_BANDS = (2.0, 4.0)  # Hz that the filter passes below and above them: 4 to 40 for 6 to 36
 _IMAGERY = (0.25, 8.0)  # seconds from the cue: 28 windows of 1 s
 _AROUND_RESPONSE = 0.05  # seconds before the stimulus, and at least after the last latency
 
@@ -114,7 +115,9 @@ def _defaults(
         # Not the very shortest, which the end of a recording may have cut off.
         end = min(_IMAGERY[1], float(np.quantile(durations or [0], 0.05, method="higher")))
         window = (_IMAGERY[0], round(end, 2)) if end >= 1 else Preprocessing.window
-        values = {"band": [_BAND[0], min(_BAND[1], 0.48 * rate)], "window": list(window or ())}
+        low = check_number("features.fmin", features.fmin, 0) - _AROUND_BANDS[0]
+        high = check_number("features.fmax", features.fmax, features.fmin) + _AROUND_BANDS[1]
+        values = {"band": [max(low, 0), min(high, 0.48 * rate)], "window": list(window or ())}
     already_cut = any(run.epochs is not None for run in data)
     return values | ({"window": None} if already_cut else {})
 

@@ -97,11 +97,11 @@ def test_overrides_own_head_and_recentring_across_subjects(command, trials, tmp_
     mne.write_forward_solution(
         own := tmp_path / "a-fwd.fif", HeadModel(trials.info, spacing=30).forward
     )
-    keys = ("data.subjects=[1,2]", "protocol=cross_subject", "align=recenter", "data.band=[8,30]")
+    keys = ("data.subjects=[1,2]", "protocol=cross_subject", "align=recenter", "features.fmin=10")
     shared = [argument for argument in EEG if "n_folds" not in argument]
     command(*shared, *keys, "data.window=[1,3]", f"forward={own}", *BARE, f"out={tmp_path / 'out'}")
     settings = load_decoder(tmp_path / "out").preprocessing
-    assert (settings.band, settings.window) == ((8, 30), (1, 3))
+    assert (settings.band, settings.window) == ((8, 40), (1, 3))
     gains = ResultFolder(tmp_path / "out").read_table("gain.csv")
     assert gains["subject"].tolist() == ["1", "2", "all"]
     assert gains["accuracy"].iloc[-1] > 0.6
