@@ -4,8 +4,8 @@
 
 DIR holds eegmmidb/S001/ and covariances/, and defaults to $SPDLEARN_TEST_DATA. Each score is kept
 in FOLDER, so the command continues where it stopped; delete FOLDER after changing a model.
-spd_learn's TSMNet and braindecode's ShallowFBCSPNet have their own defaults, and train with those
-of `NetworkClassifier`.
+spd_learn's TSMNet and braindecode's ShallowFBCSPNet have their own defaults, and train for 50
+epochs in `NetworkClassifier`.
 """
 
 import argparse
@@ -63,8 +63,8 @@ MODELS = {
     "csp_lda, learned band": learned_band(decoders.CSPLDA()),
     "mdm, learned band": learned_band(decoders.MDM()),
     "eegnet": decoders.EEGNetClassifier(),
-    "TSMNet": decoders.NetworkClassifier(tsmnet),
-    "ShallowFBCSPNet": decoders.NetworkClassifier(shallow),
+    "TSMNet": decoders.NetworkClassifier(tsmnet, max_epochs=50),
+    "ShallowFBCSPNet": decoders.NetworkClassifier(shallow, max_epochs=50),
 }
 
 

@@ -64,7 +64,7 @@ def band_power(trials: Trials, forward: mne.Forward) -> np.ndarray:
     head, bands = HeadModel(trials.info, forward, orientation="fixed"), BandPower()
     operator = MinimumNorm(depth=0.8).fit(trials.X, head).operator_.normalized()
     X = trials.X / trials.X.std()
-    features, ours = timed(lambda: bands.compute(X, operator, sfreq=RATE, rough=True))
+    features, ours = timed(lambda: bands._compute(X, operator, sfreq=RATE, rough=True))
     features = features.reshape(-1, 21, N_SOURCES)
 
     # MNE's time grows with the number of windows, so it gets those of the first six trials.

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from spdlearn._errors import InputError
 from spdlearn._numbers import check_number
 from spdlearn.data._containers import Recording
 from spdlearn.data._names import Names
@@ -95,8 +94,6 @@ def simulate_meg(
 
 
 def _helmet(rate: float) -> mne.Info:
-    if not hasattr(mne.channels, "read_meg_canonical_info"):
-        raise InputError("data=simulated_meg needs MNE 1.12 or later. Run: pip install -U mne")
     canonical = mne.channels.read_meg_canonical_info("ctf151")
     info = mne.create_info(canonical["ch_names"], rate, "mag")
     for channel, known in zip(info["chs"], canonical["chs"], strict=True):

@@ -1,7 +1,8 @@
 """BandSPDNet as a scikit-learn estimator, with a start that is fitted to the training trials."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -21,6 +22,7 @@ from spdlearn.models import BandSPDNet
 from spdlearn.nn import LogEig
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class BandSPDNetClassifier(SPDDecoder):
     """`spdlearn.models.BandSPDNet`, on trials or, without its filters, on covariances.
 
@@ -39,41 +41,18 @@ class BandSPDNetClassifier(SPDDecoder):
     """
 
     _fitted = (*SPDDecoder._fitted, "filtered_")
+    # Its own rates only polish a fitted start, and could not carry it to a new subject.
+    _tuning: ClassVar[Mapping[str, Any]] = {"lr": 0.03, "bimap_lr": 0.1}
 
-    def __init__(
-        self,
-        *,
-        sfreq: float | None = None,
-        n_filters: int = 3,
-        search: Sequence[float] = (7.0, 32.0),
-        n_components: int = 12,
-        shrinkage: float = 0.001,
-        max_epochs: int = 30,
-        lr: float = 0.005,
-        bimap_lr: float = 0.01,
-        filter_lr: float = 0.01,
-        l2: float = 1.0,
-        batch_size: int | None = None,
-        patience: int | None = None,
-        fast: bool = True,
-        seed: int = 0,
-        trainer: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.sfreq = sfreq
-        self.n_filters = n_filters
-        self.search = search
-        self.n_components = n_components
-        self.shrinkage = shrinkage
-        self.max_epochs = max_epochs
-        self.lr = lr
-        self.bimap_lr = bimap_lr
-        self.filter_lr = filter_lr
-        self.l2 = l2
-        self.batch_size = batch_size
-        self.patience = patience
-        self.fast = fast
-        self.seed = seed
-        self.trainer = trainer
+    sfreq: float | None = None
+    n_filters: int = 3
+    search: Sequence[float] = (7.0, 32.0)
+    n_components: int = 12
+    shrinkage: float = 0.001
+    max_epochs: int = 30
+    lr: float = 0.005
+    bimap_lr: float = 0.01
+    filter_lr: float = 0.01
 
     def _describe(self, trials: Tensor) -> None:
         super()._describe(trials)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import EEGNet
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class EEGNetClassifier(NetworkDecoder):
     """`spdlearn.models.EEGNet`, on trials.
 
@@ -25,32 +27,17 @@ class EEGNetClassifier(NetworkDecoder):
 
     _takes_covariances = False
 
-    def __init__(
-        self,
-        *,
-        F1: int = 8,
-        D: int = 2,
-        kernel_length: int = 64,
-        drop_prob: float = 0.25,
-        threads: int | None = 1,
-        max_epochs: int = 100,
-        lr: float = 0.005,
-        batch_size: int | None = 32,
-        patience: int | None = None,
-        seed: int = 0,
-        trainer: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.F1 = F1
-        self.D = D
-        self.kernel_length = kernel_length
-        self.drop_prob = drop_prob
-        self.threads = threads
-        self.max_epochs = max_epochs
-        self.lr = lr
-        self.batch_size = batch_size
-        self.patience = patience
-        self.seed = seed
-        self.trainer = trainer
+    F1: int = 8
+    D: int = 2
+    kernel_length: int = 64
+    drop_prob: float = 0.25
+    threads: int | None = 1
+    max_epochs: int = 100
+    lr: float = 0.005
+    batch_size: int | None = 32
+    patience: int | None = None
+    seed: int = 0
+    trainer: Mapping[str, Any] | None = None
 
     def fit_folds(self, *args: Any, **kwargs: Any) -> list[Self]:
         """See `NetworkClassifier.fit_folds`."""

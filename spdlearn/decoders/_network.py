@@ -33,6 +33,7 @@ class NetworkDecoder(Decoder):
 
     _fitted: ClassVar[tuple[str, ...]] = ("n_times_", "initial_taps_")
     _precision: ClassVar[str] = "32-true"
+    _tuning: ClassVar[Mapping[str, Any]] = {}  # what else `fine_tune` changes in the recipe
 
     seed: int
     trainer: Mapping[str, Any] | None
@@ -96,9 +97,8 @@ class NetworkDecoder(Decoder):
         trials, labels = self._check_training(trials, y)
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
-        recipe = replace(
-            self._recipe(), max_epochs=max_epochs, stiffness=stiffness, l2=0.0, patience=None
-        )
+        recipe = replace(self._recipe(), l2=0.0, patience=None, **self._tuning)
+        recipe = replace(recipe, max_epochs=max_epochs, stiffness=stiffness)
         tuned, everything = deepcopy(self), np.arange(len(labels))
         networks, codes = [tuned.network_.to(recipe.dtype)], np.searchsorted(self.classes_, labels)
         (tuned.history_,) = train(

@@ -1,6 +1,7 @@
 """SPDNet and CNN-SPDNet as scikit-learn estimators."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,20 @@ from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import CNNSPDNet, SPDNet
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SPDDecoder(NetworkDecoder):
     """Wraps a network that the fast path can run."""
+
+    shrinkage: float = 0.0
+    max_epochs: int = 200
+    lr: float = 0.02
+    bimap_lr: float = 0.1
+    l2: float = 1.0
+    batch_size: int | None = None
+    patience: int | None = None
+    fast: bool = True
+    seed: int = 0
+    trainer: Mapping[str, Any] | None = None
 
     # It costs little, and makes a result the same in any unit and on any number of threads.
     _precision = "64-true"
@@ -33,6 +46,7 @@ class SPDDecoder(NetworkDecoder):
         return weight.reshape(-1, self.n_chans_, weight.shape[-1])
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SPDNetClassifier(SPDDecoder):
     """`spdlearn.models.SPDNet`, on trials or covariances.
 
@@ -45,34 +59,8 @@ class SPDNetClassifier(SPDDecoder):
             together unless there is a batch size, early stopping or gradient clipping.
     """
 
-    def __init__(
-        self,
-        *,
-        n_components: int | Sequence[int] = 6,
-        shrinkage: float = 0.0,
-        eps: float = 1e-4,
-        max_epochs: int = 200,
-        lr: float = 0.02,
-        bimap_lr: float = 0.1,
-        l2: float = 1.0,
-        batch_size: int | None = None,
-        patience: int | None = None,
-        fast: bool = True,
-        seed: int = 0,
-        trainer: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.n_components = n_components
-        self.shrinkage = shrinkage
-        self.eps = eps
-        self.max_epochs = max_epochs
-        self.lr = lr
-        self.bimap_lr = bimap_lr
-        self.l2 = l2
-        self.batch_size = batch_size
-        self.patience = patience
-        self.fast = fast
-        self.seed = seed
-        self.trainer = trainer
+    n_components: int | Sequence[int] = 6
+    eps: float = 1e-4
 
     def _build(self) -> SPDNet:
         return SPDNet(
@@ -84,6 +72,7 @@ class SPDNetClassifier(SPDDecoder):
         )
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class CNNSPDNetClassifier(SPDDecoder):
     """`spdlearn.models.CNNSPDNet`, on trials.
 
@@ -95,46 +84,14 @@ class CNNSPDNetClassifier(SPDDecoder):
 
     _takes_covariances = False
 
-    def __init__(
-        self,
-        *,
-        sfreq: float | None = None,
-        n_filters: int = 1,
-        n_components: int | Sequence[int] = 6,
-        joint: bool = False,
-        duration: float = 0.2,
-        band: Sequence[float] = (1.0, 40.0),
-        shrinkage: float = 0.0,
-        eps: float = 1e-4,
-        max_epochs: int = 200,
-        lr: float = 0.02,
-        bimap_lr: float = 0.1,
-        filter_lr: float = 0.002,
-        l2: float = 1.0,
-        batch_size: int | None = None,
-        patience: int | None = None,
-        fast: bool = True,
-        seed: int = 0,
-        trainer: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.sfreq = sfreq
-        self.n_filters = n_filters
-        self.n_components = n_components
-        self.joint = joint
-        self.duration = duration
-        self.band = band
-        self.shrinkage = shrinkage
-        self.eps = eps
-        self.max_epochs = max_epochs
-        self.lr = lr
-        self.bimap_lr = bimap_lr
-        self.filter_lr = filter_lr
-        self.l2 = l2
-        self.batch_size = batch_size
-        self.patience = patience
-        self.fast = fast
-        self.seed = seed
-        self.trainer = trainer
+    sfreq: float | None = None
+    n_filters: int = 1
+    n_components: int | Sequence[int] = 6
+    joint: bool = False
+    duration: float = 0.2
+    band: Sequence[float] = (1.0, 40.0)
+    eps: float = 1e-4
+    filter_lr: float = 0.002
 
     def _build(self) -> CNNSPDNet:
         return CNNSPDNet(

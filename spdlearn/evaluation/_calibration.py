@@ -39,7 +39,7 @@ def calibrate(
     """Score a decoder on each held-out session or subject, after a few of its labelled trials.
 
     The calibration trials are the first of each class. Every size is tested on the same trials:
-    all that follow the last calibration trial of the largest size.
+    those that the largest size leaves.
 
     Args:
         sizes: the numbers of calibration trials of each class.
@@ -89,13 +89,13 @@ def _plan(trials: Trials, group: Group, fold: Fold, sizes: list[int]) -> _Plan:
     if set(labels) != set(trials.y[group.index[fold.train]]):
         raise InputError(f"{whose} has other classes than the rest. Choose shared data.classes.")
     rank = pd.Series(labels).groupby(labels).cumcount().to_numpy()
-    end = np.flatnonzero(rank < sizes[-1]).max() + 1
-    if set(labels[end:]) != set(labels):
+    later = rank >= sizes[-1]
+    if set(labels[later]) != set(labels):
         raise InputError(
             f"{whose} has too few trials to calibrate on {sizes[-1]} of each class and test on "
             "later ones of each. Lower task.sizes."
         )
-    return _Plan(fold.train, {size: fold.test[rank < size] for size in sizes}, fold.test[end:])
+    return _Plan(fold.train, {size: fold.test[rank < size] for size in sizes}, fold.test[later])
 
 
 def _largest(group: Group, plans: list[_Plan]) -> Group:

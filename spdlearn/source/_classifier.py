@@ -142,7 +142,7 @@ class SourceClassifier(Decoder):
     ) -> Extractor:
         """Fit the inverse and the features to training trials."""
         features = resolve_features(self.features, head.sensors)
-        features = features.adapted(X.shape[-1], sfreq=sfreq, tmin=tmin)
+        features = features._adapted(X.shape[-1], sfreq=sfreq, tmin=tmin)
         scale = float(np.sqrt(np.einsum("nct,nct->c", X, X)[head.picks].mean() / X[:, 0].size))
         candidates = resolve_inverse(self.inverse)._candidates()
         operators = (inverse.fit(X, head, sfreq=sfreq).operator_ for inverse in candidates)
@@ -162,7 +162,7 @@ class SourceClassifier(Decoder):
         extractor = self._extractor(head, sfreq, tmin, X, codes)
         pairs = list(combinations(extractor.by_class(X, codes), 2))
         selection = SELECTIONS[self.selection](self.n_features)
-        chosen = [(*pair, selection.choose(*pair)) for pair in pairs]
+        chosen = [(*pair, selection._choose(*pair)) for pair in pairs]
         weights, biases = zip(*(fit_svm(*choice, self.C) for choice in chosen), strict=True)
 
         self.pairs_ = np.array(list(combinations(range(len(self.classes_)), 2)))

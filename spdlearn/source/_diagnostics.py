@@ -81,7 +81,7 @@ def _scores(
     groups = dict(zip(np.unique(y[train]), extractor.by_class(X[train], y[train]), strict=True))
     pairs = list(combinations(groups, 2))
     for name, kind in SELECTIONS.items():
-        chosen = np.array([kind(max(counts)).choose(groups[a], groups[b]) for a, b in pairs])
+        chosen = np.array([kind(max(counts))._choose(groups[a], groups[b]) for a, b in pairs])
         smaller, places = extractor.restricted(chosen)
         held_out = smaller(X[test])
         for pair, columns, place in zip(pairs, chosen, places, strict=True):

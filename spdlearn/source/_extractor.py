@@ -34,11 +34,11 @@ class Extractor:
     @property
     def names(self) -> list[str]:
         """The names of a source's features."""
-        return self.features.names(self.operator.kernel.shape[1])
+        return self.features._names(self.operator.kernel.shape[1])
 
     def __call__(self, X: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """Return (trials, windows, columns)."""
-        values = self.features.compute(
+        values = self.features._compute(
             X / self.scale, self.operator, sfreq=self.sfreq, tmin=self.tmin, rough=rough
         )
         return values.reshape(*values.shape[:2], -1)

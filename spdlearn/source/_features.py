@@ -18,11 +18,11 @@ from spdlearn.source._operator import Operator
 class Features(BaseEstimator):
     """A recipe that turns trials into some features for each source, in one window or several."""
 
-    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+    def _adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
         """Return a checked copy that fits into trials of this length."""
         raise NotImplementedError
 
-    def names(self, n_orientations: int) -> list[str]:
+    def _names(self, n_orientations: int) -> list[str]:
         """Name each of a source's features."""
         raise NotImplementedError
 
@@ -30,7 +30,7 @@ class Features(BaseEstimator):
         """Return a recipe that tells nearly as much from fewer windows."""
         return self
 
-    def compute(
+    def _compute(
         self,
         X: np.ndarray,
         operator: Operator,
@@ -80,7 +80,7 @@ class BandPower(Features):
         self.length = length
         self.step = step
 
-    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+    def _adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
         check_number("features.n_bands", self.n_bands, 1, whole=True)
         check_number("features.length", self.length, 4 / sfreq)
         check_number("features.step", self.step, 1 / sfreq)
@@ -92,10 +92,10 @@ class BandPower(Features):
             )
         return clone(self).set_params(length=min(self.length, n_times / sfreq))
 
-    def names(self, n_orientations: int) -> list[str]:
+    def _names(self, n_orientations: int) -> list[str]:
         return [f"{low:.1f}–{high:.1f} Hz" for low, high in self._bands()]
 
-    def compute(
+    def _compute(
         self,
         X: np.ndarray,
         operator: Operator,
@@ -181,7 +181,7 @@ class Evoked(Features):
     def _checked_latencies(self) -> list[float]:
         return check_numbers("features.latencies", self.latencies, -10, 10)
 
-    def adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
+    def _adapted(self, n_times: int, *, sfreq: float, tmin: float) -> Self:
         wanted = self._checked_latencies()
         inside = [latency for latency in wanted if 0 <= round((latency - tmin) * sfreq) < n_times]
         span = f"the trials, which run from {tmin:g} to {tmin + (n_times - 1) / sfreq:g} s"
@@ -195,11 +195,11 @@ class Evoked(Features):
             warnings.warn(message, DataWarning, stacklevel=2)
         return clone(self).set_params(latencies=inside)
 
-    def names(self, n_orientations: int) -> list[str]:
+    def _names(self, n_orientations: int) -> list[str]:
         axes = [", x", ", y", ", z"] if n_orientations == 3 else [""]
         return [f"{1000 * latency:g} ms{axis}" for latency in self.latencies for axis in axes]
 
-    def compute(
+    def _compute(
         self,
         X: np.ndarray,
         operator: Operator,

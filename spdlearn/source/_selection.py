@@ -82,15 +82,15 @@ class Selection(SelectorMixin, BaseEstimator):
                 "put it inside scikit-learn's OneVsOneClassifier."
             )
         first, second = (ClassFeatures.take(features[labels == label]) for label in classes)
-        self.t_values_, self.selected_ = t_values(first, second), self.choose(first, second)
+        self.t_values_, self.selected_ = t_values(first, second), self._choose(first, second)
         return self
 
-    def choose(self, first: ClassFeatures, second: ClassFeatures) -> np.ndarray:
+    def _choose(self, first: ClassFeatures, second: ClassFeatures) -> np.ndarray:
         """Return the indices of the chosen features, in the order of choosing."""
         count = check_number("n_features", self.n_features, 1, whole=True)
-        return self._choose(first, second, min(int(count), len(first.mean)))
+        return self._rank(first, second, min(int(count), len(first.mean)))
 
-    def _choose(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
+    def _rank(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
         raise NotImplementedError
 
     def _get_support_mask(self) -> np.ndarray:
@@ -108,7 +108,7 @@ class Selection(SelectorMixin, BaseEstimator):
 class DirectSelection(Selection):
     """Keep the features with the highest t = |m₁ − m₂| / √(s₁²/n₁ + s₂²/n₂)."""
 
-    def _choose(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
+    def _rank(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
         return np.argsort(-t_values(first, second), kind="stable")[:count]
 
 
@@ -123,7 +123,7 @@ class RecursiveSelection(Selection):
     the features in each step updates every residual's class means and sums of squares.
     """
 
-    def _choose(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
+    def _rank(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
         original = t_values(first, second)
         residuals = _Residuals(first, second, count)
         chosen = [int(original.argmax())]

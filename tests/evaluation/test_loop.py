@@ -112,6 +112,12 @@ def test_calibration_recovers_from_a_shift(estimator):
     assert set(scores["n_trials"]) == {60 - 24}
 
 
+def test_calibration_takes_trials_that_are_sorted_by_class():
+    trials = shifted_sessions()
+    scores = calibrate(MDM(), trials[np.argsort(trials.y, kind="stable")], sizes=[4])
+    assert set(scores["n_trials"]) == {60 - 8}
+
+
 def test_calibration_never_trains_on_its_test_trials():
     class Memorising(MDM):
         def _fit(self, X, y):

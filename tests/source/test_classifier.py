@@ -78,7 +78,7 @@ def test_it_equals_the_pipeline_of_its_parts(lcmv, imagery):
     pair = imagery[imagery.y != "feet"]
     lcmv.set_params(inverse=Beamformer(reg=0.05))
     inverse = Beamformer().fit(pair.X, HeadModel(pair.info, lcmv.forward))
-    features = BandPower().compute(pair.X, inverse.operator_, sfreq=100).reshape(30 * 5, -1)
+    features = BandPower()._compute(pair.X, inverse.operator_, sfreq=100).reshape(30 * 5, -1)
     parts = make_pipeline(RecursiveSelection(8), StandardScaler(), LinearSVC(dual=False))
     expected = parts.fit(features, np.repeat(pair.y, 5)).decision_function(features)
     decisions = lcmv.fit(pair.X, pair.y)._window_decisions(pair.X)

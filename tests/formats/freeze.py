@@ -1,0 +1,62 @@
+"""Write the files of a new format version, from simulated data: python -m tests.formats.freeze
+
+The folders of earlier versions stand for what users have stored, and are never written again.
+"""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from mne.io import read_raw
+
+from spdlearn import load_decoder
+from spdlearn.cli import main
+from spdlearn.data import simulate
+from spdlearn.decoders._storage import FORMAT_VERSION
+
+DATA = ["data.montage=8", "data.rate=64", "data.sessions=[1]", "data.runs=[1,2]", "data.n_trials=8"]
+BRIEF = ["trainer.max_epochs=10", "protocol=leave_one_run_out", "report=false"]
+SOURCE = ["task=source", "model.spacing=25", "model.n_features=3", "data.window=[0.5,2.5]"]
+SOURCE += ["data.band=[4,30]", "features.fmax=27"]
+KINDS = {
+    **{name: [f"model={name}"] for name in ("mdm", "csp_lda", "tangent_lr", "eegnet")},
+    **{name: [f"model={name}"] for name in ("spdnet", "cnn_spdnet", "band_spdnet")},
+    "learned_band": ["model=mdm", "band_from=band_spdnet"],
+    "recentred": ["model=tangent_lr", "align=recenter", "data.reference=average"],
+    "riemann_switch": ["task=switch"],
+    "adaptive_switch": ["task=switch", "model.adapt=true"],
+    "csp_switch": ["task=switch", "model=csp_switch"],
+    **{f"source_{name}": [*SOURCE, f"inverse={name}"] for name in ("lcmv", "temporal_mn")},
+    "source_evoked": [*SOURCE[:-1], "inverse=laplacian", "features=evoked", "data.window=[0,0.5]"],
+}
+WHOLE = ("cnn_spdnet", "riemann_switch", "source_lcmv")  # kept as result folders too
+
+
+def outputs(model, recording):
+    """What a saved model makes of a recording, as numbers."""
+    trained = load_decoder(model)
+    if hasattr(trained.estimator, "decide"):
+        return trained.estimator.decide(recording).score
+    return trained.predict_proba(recording)
+
+
+def freeze(target):
+    target.mkdir()
+    (run,) = simulate(montage=8, rate=64, sessions=[1], runs=[3], n_trials=4)
+    run.raw.save(target / "simulated_raw.fif")
+    expected = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)  # so that no path of this machine is recorded
+        for name, keys in KINDS.items():
+            main([*DATA, *BRIEF, *keys, f"out={name}", f"interpret={name in WHOLE}"])
+            model = shutil.copy(next(Path(name).glob("models/*")), target / f"{name}.safetensors")
+            expected[name] = outputs(model, read_raw(target / "simulated_raw.fif"))
+            if name in WHOLE:
+                shutil.make_archive(str(target / name), "zip", name)
+    np.savez(target / "expected.npz", **expected)
+
+
+if __name__ == "__main__":
+    freeze(Path(__file__).resolve().with_name(f"v{FORMAT_VERSION}"))
