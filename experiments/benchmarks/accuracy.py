@@ -5,12 +5,13 @@
 DIR holds eegmmidb/S001/ and covariances/, and defaults to $SPDLEARN_TEST_DATA. Each score is kept
 in FOLDER, so the command continues where it stopped; delete FOLDER after changing a model.
 spd_learn's TSMNet and braindecode's ShallowFBCSPNet have their own defaults, and train for 50
-epochs in `NetworkClassifier`.
+epochs in `NetworkClassifier`. They and EEGNet take most of the time, and run at 1–40 Hz only.
 """
 
 import argparse
 import os
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -56,16 +57,19 @@ ON_COVARIANCES = {
     "mdm": decoders.MDM(),
     "spdnet": decoders.SPDNetClassifier(),
 }
-MODELS = {
+ON_TRIALS = {
     **ON_COVARIANCES,
     "cnn_spdnet": decoders.CNNSPDNetClassifier(),
     "tangent_lr, learned band": learned_band(decoders.TangentLR()),
     "csp_lda, learned band": learned_band(decoders.CSPLDA()),
     "mdm, learned band": learned_band(decoders.MDM()),
+}
+DEEP = {
     "eegnet": decoders.EEGNetClassifier(),
     "TSMNet": decoders.NetworkClassifier(tsmnet, max_epochs=50),
     "ShallowFBCSPNet": decoders.NetworkClassifier(shallow, max_epochs=50),
 }
+MODELS = ON_TRIALS | DEEP
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,7 @@ class Task:
     table: str
     name: str
     trials: Trials
+    models: Collection[str] = tuple(ON_COVARIANCES)
     protocol: str = "within_session"
     align: str = "none"
 
@@ -82,7 +87,8 @@ def real_tasks(folder: Path) -> list[Task]:
     for (low, high), (name, runs) in product([(1, 40), (8, 30)], PHYSIONET.items()):
         recordings = read_physionet(path=folder / "eegmmidb", subjects=[1], runs=runs)
         trials = cut_trials(recordings, Preprocessing(band=(low, high)))
-        tasks.append(Task(f"PhysioNet subject 1, {low}–{high} Hz", name, trials))
+        models = MODELS if low == 1 else ON_TRIALS
+        tasks.append(Task(f"PhysioNet subject 1, {low}–{high} Hz", name, trials, models))
     a09 = read_arrays(path=folder / "covariances/bci_iv_2a_A09.npz")
     cho = read_arrays(path=folder / "covariances/cho2017.npz")
     within, across = "Covariances, within a session", "A09, across its sessions"
@@ -90,8 +96,8 @@ def real_tasks(folder: Path) -> list[Task]:
         *tasks,
         Task(within, "A09", a09),
         *(Task(within, f"Cho {name}", cho[cho.subject == name]) for name in ("1", "13", "41")),
-        Task(across, "align=none", a09, "cross_session"),
-        Task(across, "align=recenter", a09, "cross_session", "recenter"),
+        Task(across, "align=none", a09, protocol="cross_session"),
+        Task(across, "align=recenter", a09, protocol="cross_session", align="recenter"),
     ]
 
 
@@ -135,7 +141,7 @@ def main() -> None:
     rows = Parallel(arguments.jobs, batch_size=1)(
         delayed(score)(task, model, seed, arguments.out)
         for task, model, seed in product(real_tasks(arguments.folder), arguments.models, SEEDS)
-        if model in ON_COVARIANCES or not task.trials.is_covariance
+        if model in task.models
     )
     for title, scores in pd.DataFrame(rows).groupby("table", sort=False):
         print(f"\n{title}: accuracy in %\n\n{markdown(scores)}")

@@ -1,8 +1,8 @@
 """Let users type paths and names as they are, where Hydra's grammar would want quotes."""
 
 import glob
+import os
 import re
-from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
@@ -13,6 +13,7 @@ from spdlearn._errors import InputError
 _PATHS = {"out", "checkpoint", "results", "forward", "data.path", "data.events", "task.replay"}
 _NAMES = {"data.classes", "data.channels", "data.reference"}
 _IDS = {"data.subjects", "data.sessions", "data.runs"}
+_FUNCTION = r"(range|choice|sort|shuffle|glob|int|str)\("  # Hydra's, as in range(1,10)
 _OPTIONS_WITH_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--info", "-i"),
     *("--config-dir", "-cd", "--config-name", "-cn", "--config-path", "-cp"),
@@ -54,7 +55,7 @@ def _translate(override: str, *, sweep: bool) -> str:
             value = _paths(value, sweep=sweep and name != "out")
         elif name == "baseline":
             value = _quoted(value)
-        elif name in _NAMES | _IDS and "range(" not in value:
+        elif name in _NAMES | _IDS and not re.match(_FUNCTION, value):
             value = re.sub(r"[^\[\],]+", lambda item: _name(item[0].strip()), value)
     parse(override := f"{key}{equals}{value}")
     return override
@@ -62,7 +63,8 @@ def _translate(override: str, *, sweep: bool) -> str:
 
 def _paths(value: str, *, sweep: bool) -> str:
     """Commas and brackets are Hydra's only where no such path exists."""
-    exists = Path(value).expanduser().exists() or glob.glob(value)  # noqa: PTH207
+    value = os.path.expanduser(value)  # noqa: PTH111
+    exists = glob.glob(glob.escape(value)) or glob.glob(value)  # noqa: PTH207
     if not exists and value.startswith("[") and value.endswith("]"):
         return f"[{','.join(_quoted(each.strip()) for each in value[1:-1].split(','))}]"
     return ",".join(map(_quoted, value.split(",") if sweep and not exists else [value]))
