@@ -34,7 +34,9 @@ class BandSPDNetClassifier(SPDDecoder):
         sfreq: the trials' sampling rate in Hz.
         n_filters: how many bands.
         search: the lowest and the highest centre that a band may start at, in Hz.
-        n_components, shrinkage: see the network.
+        n_components: each BiMap's width. None takes 12 for each band, and 24 for the single BiMap
+            of covariances.
+        shrinkage: see the network.
         filter_lr: the first learning rate of the logarithms of the centres and the widths.
         max_epochs, lr, bimap_lr, l2, batch_size, patience, fast, seed, trainer: see
             `SPDNetClassifier`. The start is not random, so `seed` matters only to the batches.
@@ -47,12 +49,13 @@ class BandSPDNetClassifier(SPDDecoder):
     sfreq: float | None = None
     n_filters: int = 3
     search: Sequence[float] = (7.0, 32.0)
-    n_components: int = 12
+    n_components: int | None = None
     shrinkage: float = 0.001
     max_epochs: int = 30
     lr: float = 0.005
     bimap_lr: float = 0.01
     filter_lr: float = 0.01
+    l2: float = 3.0
 
     def _describe(self, trials: Tensor) -> None:
         super()._describe(trials)
@@ -60,13 +63,14 @@ class BandSPDNetClassifier(SPDDecoder):
 
     def _build(self) -> BandSPDNet:
         centres = self._grid()[: self.n_filters] if self.filtered_ else []
+        width = 12 if self.filtered_ else 24
         return BandSPDNet(
             self.n_chans_,
             len(self.classes_),
             sfreq=self.sfreq if self.filtered_ else None,
             centres=centres,
             widths=[RELATIVE_WIDTH * centre for centre in centres],
-            n_components=self.n_components,
+            n_components=width if self.n_components is None else self.n_components,
             shrinkage=check_number("shrinkage", self.shrinkage, 1e-8, 1),
         )
 

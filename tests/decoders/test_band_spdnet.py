@@ -40,7 +40,7 @@ def test_two_rhythms_get_a_band_each():
 
 def test_at_full_width_it_is_the_tangent_space_classifier():
     X, y = make_arrays(60, n_classes=3, contrast=1.2)
-    ours = BandSPDNetClassifier(shrinkage=1e-6, max_epochs=0).fit(covariances(X), y)
+    ours = BandSPDNetClassifier(shrinkage=1e-6, l2=1, max_epochs=0).fit(covariances(X), y)
     expected = TangentLR().fit(covariances(X), y).predict_proba(covariances(X))
     assert_allclose(ours.predict_proba(covariances(X)), expected, atol=1e-3)
 

@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,14 @@ SMALL = ["data.sessions=[1]", "data.runs=[1,2]", "data.montage=6", "data.rate=12
 def lsl():
     assert Path(os.environ["LSLAPICFG"]).read_text() == LOOPBACK_CONFIG
     return pytest.importorskip("mne_lsl.lsl")
+
+
+@pytest.fixture
+def ctrl_c():
+    """A process that was started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
@@ -78,7 +87,7 @@ def test_the_data_of_the_config_can_be_replayed(command, lsl, checkpoint, name, 
 
 
 def test_an_amplifier_that_fails_stalls_and_restarts_until_ctrl_c(
-    command, lsl, checkpoint, run, name, tmp_path, monkeypatch
+    command, lsl, checkpoint, run, name, tmp_path, monkeypatch, ctrl_c
 ):
     names, printed = ["AUX", *run.raw.ch_names[::-1]], []
     samples = 1e6 * run.raw.get_data()[[0, 5, 4, 3, 2, 1, 0]].T
