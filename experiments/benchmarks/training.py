@@ -3,9 +3,9 @@
     python experiments/benchmarks/training.py
 
 Both run on one thread on random trials, with one step an epoch. Ours is the whole of `fit_folds`
-with its defaults: five folds in float64, preparation and Lightning included. The peer is a bare
-torch loop in float32, timed over a few epochs of one fold after a warm-up. It gets the fastest of
-a few ways to lay out its convolution, and of one batch or batches of 32.
+with five folds, preparation and Lightning included: in its default float64, and in float32.
+The peer is a bare torch loop in float32, timed over a few epochs of one fold after a warm-up. It
+gets the fastest of two layouts of its convolution, and of one batch or batches of 32.
 """
 
 import multiprocessing
@@ -46,12 +46,13 @@ def random_trials(n_trials: int, n_chans: int) -> tuple[np.ndarray, np.ndarray]:
     return X, np.arange(n_trials) % N_CLASSES
 
 
-def ours(n_trials: int, n_chans: int) -> tuple[float, float]:
+def ours(n_trials: int, n_chans: int, precision: str | None) -> tuple[float, float]:
     """Seconds for an epoch of one model, and the process's peak memory in GB."""
     torch.set_num_threads(1)
     X, y = random_trials(n_trials, n_chans)
     CNNSPDNetClassifier(sfreq=SFREQ, max_epochs=1).fit(X[:8], y[:8])  # imports Lightning
-    model, folds = CNNSPDNetClassifier(sfreq=SFREQ), [train for train, _ in KFold(N_FOLDS).split(y)]
+    model = CNNSPDNetClassifier(sfreq=SFREQ, trainer={"precision": precision})
+    folds = [train for train, _ in KFold(N_FOLDS).split(y)]
     start = time.perf_counter()
     model.fit_folds(X, y, folds)
     seconds = (time.perf_counter() - start) / (N_FOLDS * model.max_epochs)
@@ -77,25 +78,24 @@ def peer(n_trials: int, n_chans: int, layout: str, batch_size: int) -> float:
     return float(np.median(times[1:]))
 
 
-def ours_alone(n_trials: int, n_chans: int) -> tuple[float, float]:
+def ours_alone(n_trials: int, n_chans: int, precision: str | None = None) -> tuple[float, float]:
     with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that the peak is its own
-        return pool.apply(ours, (n_trials, n_chans))
+        return pool.apply(ours, (n_trials, n_chans, precision))
 
 
 def main() -> None:
     torch.set_num_threads(1)
-    results = {size: ours_alone(*size) for size in [(288, 22), (288, 64), (2880, 22)]}
     print("Milliseconds for an epoch of one model")
+    default = {}
     for size in [(288, 22), (288, 64)]:
-        mine = results[size][0]
-        print(f"{size[0]} × {size[1]} × {N_TIMES}: spdlearn {1e3 * mine:.1f}")
-        for layout, batch in product(("image", "depthwise"), (size[0], 32)):
-            theirs = peer(*size, layout, batch)
-            print(
-                f"  spd_learn, {layout}, batch {batch}: {1e3 * theirs:.0f} ({theirs / mine:.0f}×)"
-            )
-    seconds, memory = results[2880, 22]
-    growth = seconds / results[288, 22][0]
+        default[size], single = ours_alone(*size)[0], ours_alone(*size, "32-true")[0]
+        ways = product(("image", "depthwise"), (size[0], 32))
+        theirs = min(peer(*size, layout, batch) for layout, batch in ways)
+        print(f"{size[0]} × {size[1]} × {N_TIMES}: spd_learn {1e3 * theirs:.0f}")
+        for name, mine in (("float64", default[size]), ("float32", single)):
+            print(f"  spdlearn in {name}: {1e3 * mine:.1f} ({theirs / mine:.0f}×)")
+    seconds, memory = ours_alone(2880, 22)
+    growth = seconds / default[288, 22]
     print(f"Ten times the trials: {growth:.1f} times the time, and a peak of {memory:.2f} GB")
 
 

@@ -16,8 +16,9 @@ def vech(matrices: Tensor) -> Tensor:
     """
     size = matrices.shape[-1]
     rows, columns = torch.tril_indices(size, size, device=matrices.device)
-    lower = matrices.flatten(-2).index_select(-1, rows * size + columns)
-    return torch.where(rows == columns, lower, math.sqrt(2) * lower)
+    weights = matrices.new_full((size, size), math.sqrt(2), dtype=torch.result_type(matrices, 1.0))
+    lower = _take(matrices.flatten(-2), rows * size + columns)
+    return lower * weights.fill_diagonal_(1)[rows, columns]
 
 
 def unvech(vectors: Tensor) -> Tensor:
@@ -27,8 +28,14 @@ def unvech(vectors: Tensor) -> Tensor:
         raise InputError(f"No square matrix has a lower triangle of {vectors.shape[-1]} entries.")
     index = torch.arange(size, device=vectors.device)
     row, column = torch.maximum(index[:, None], index), torch.minimum(index[:, None], index)
-    entries = vectors[..., row * (row + 1) // 2 + column]
-    return torch.where(row == column, entries, entries / math.sqrt(2))
+    entries = _take(vectors, (row * (row + 1) // 2 + column).flatten()).unflatten(-1, row.shape)
+    weights = vectors.new_full(row.shape, math.sqrt(0.5), dtype=torch.result_type(vectors, 1.0))
+    return entries * weights.fill_diagonal_(1)
+
+
+def _take(vectors: Tensor, index: Tensor) -> Tensor:
+    """`vectors[..., index]`, with a backward pass that is several times faster."""
+    return vectors.gather(-1, index.expand(*vectors.shape[:-1], -1))
 
 
 def symmetrize(matrices: Tensor) -> Tensor:

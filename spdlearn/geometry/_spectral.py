@@ -71,6 +71,8 @@ def clamped(function: ScalarFunction, minimum: float) -> ScalarFunction:
     """f ∘ max, which takes one decomposition where f after the clamp would take two."""
 
     def slope(high: Tensor, low: Tensor) -> Tensor:
+        if (low > minimum).all():  # the usual case, which gives the same for less
+            return function.slope(high, low)
         top, bottom = high.clamp_min(minimum), low.clamp_min(minimum)
         return function.slope(top, bottom) * ratio(top - bottom, high - low, high > minimum)
 

@@ -111,9 +111,11 @@ class Lags(Identity):
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self.table[index]
-        covariances = _autocorrelation(taps).flatten(0, 1) @ lagged.flatten(0, 1).mT
-        covariances = covariances.view(*taps.shape[:2], *lagged.shape[:2])
-        return unvech(covariances @ _congruence_matrix(filters)).transpose(1, 2)
+        # A small product for each trial reads the table faster than one long, thin product.
+        weights = _autocorrelation(taps).flatten(0, 1).expand(len(lagged), -1, -1)
+        covariances = torch.bmm(weights, lagged.mT).transpose(0, 1)
+        projected = torch.bmm(covariances, _congruence_matrix(filters).flatten(0, 1))
+        return unvech(projected.unflatten(0, taps.shape[:2]).transpose(1, 2))
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
         return self.power[index] @ _autocorrelation(taps).mT
