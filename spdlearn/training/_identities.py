@@ -111,7 +111,6 @@ class Lags(Identity):
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self.table[index]
-        # A small product for each trial reads the table faster than one long, thin product.
         weights = _autocorrelation(taps).flatten(0, 1).expand(len(lagged), -1, -1)
         covariances = torch.bmm(weights, lagged.mT).transpose(0, 1)
         projected = torch.bmm(covariances, _congruence_matrix(filters).flatten(0, 1))
