@@ -43,14 +43,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return each trial's class probabilities, (trials, classes)."""
-        check_is_fitted(self, "classes_")
-        trials = self._check_trials(X)
-        if trials.shape[1] != self.n_chans_:
-            raise InputError(
-                f"The decoder was fitted on {self.n_chans_} channels, "
-                f"but these trials have {trials.shape[1]}."
-            )
-        return self._predict_proba(trials)
+        return self._predict_proba(self._check_like_training(X))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return each trial's most probable class."""
@@ -79,6 +72,19 @@ class Decoder(ClassifierMixin, BaseEstimator):
         if not trials.any():
             raise InputError("Every sample of the training trials is zero.")
         return trials, labels
+
+    def _check_like_training(self, X: ArrayLike) -> np.ndarray:
+        """Return trials that this fitted decoder can take."""
+        check_is_fitted(self, "classes_")
+        return self._check_channels(self._check_trials(X))
+
+    def _check_channels(self, trials: np.ndarray) -> np.ndarray:
+        if trials.shape[1] != self.n_chans_:
+            raise InputError(
+                f"The decoder was fitted on {self.n_chans_} channels, "
+                f"but these trials have {trials.shape[1]}."
+            )
+        return trials
 
     def _check_trials(self, X: Any) -> np.ndarray:
         trials = np.asarray(X.get_data() if hasattr(X, "get_data") else X, dtype=np.float64)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from spdlearn._errors import InputError
 from spdlearn.decoders._filters import FilterBank
@@ -44,11 +45,15 @@ class EEGNetClassifier(NetworkDecoder):
         with _threads(self.threads):
             return super().fit_folds(*args, **kwargs)
 
-    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
-        if X.shape[-1] != self.n_times_:
+    def _check_like_training(self, X: ArrayLike) -> np.ndarray:
+        trials = super()._check_like_training(X)
+        if trials.shape[-1] != self.n_times_:
             raise InputError(
-                f"EEGNet was fitted on trials of {self.n_times_} samples, not {X.shape[-1]}."
+                f"EEGNet was fitted on trials of {self.n_times_} samples, not {trials.shape[-1]}."
             )
+        return trials
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
         with _threads(self.threads):
             return super()._predict_proba(X)
 

@@ -93,8 +93,7 @@ class NetworkDecoder(Decoder):
         The loss, summed over the new trials, gains stiffness / 2 · ‖θ − θ₀‖², where θ₀ are the
         weights so far. So a few trials move the model little, and many move it freely.
         """
-        self.predict_proba(trials := self._check_trials(X))  # refuses trials of another shape
-        trials, labels = self._check_training(trials, y)
+        trials, labels = self._check_training(self._check_like_training(X), y)
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
         recipe = replace(self._recipe(), l2=0.0, patience=None, **self._tuning)

@@ -88,12 +88,12 @@ def apply(matrix: np.ndarray | None, X: np.ndarray) -> np.ndarray:
     return matrix @ X @ matrix.T if are_covariances(X) else matrix @ X
 
 
-def riemannian_mean(covariances: np.ndarray) -> np.ndarray:
+def riemannian_mean(covariances: np.ndarray, *, tol: float = 1e-10) -> np.ndarray:
     import torch
 
     from spdlearn.geometry import mean
 
-    return mean(torch.from_numpy(covariances)).numpy()
+    return mean(torch.from_numpy(covariances), tol=tol).numpy()
 
 
 def power(matrix: np.ndarray, exponent: float) -> np.ndarray:

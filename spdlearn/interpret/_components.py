@@ -76,11 +76,7 @@ def find_components(
     trials, labels = estimator_of(decoder)._check_training(X, y)
     classes, codes = np.unique(labels, return_inverse=True)
     banks = banks_of(decoder)
-    if trials.shape[1] != len(banks[0].spatial):
-        raise InputError(
-            f"The decoder was fitted on {len(banks[0].spatial)} channels, "
-            f"but these trials have {trials.shape[1]}."
-        )
+    estimator_of(decoder)._check_channels(trials)
     if len(classes) < 2:
         raise InputError(f"Components need two classes or more, but found {classes.tolist()}.")
     if whiteners is not None and len(whiteners) != len(trials):

@@ -6,16 +6,12 @@ which is factorised once: a live decision has no time for more, nor any need of 
 
 import numpy as np
 
-from spdlearn.decoders._recenter import power
+from spdlearn.decoders._recenter import power, riemannian_mean
 
 
 def spd_mean(covariances: np.ndarray) -> np.ndarray:
     """Return the Riemannian mean of (windows, C, C)."""
-    import torch
-
-    from spdlearn.geometry import mean
-
-    return mean(torch.from_numpy(covariances), tol=1e-6).numpy()
+    return riemannian_mean(covariances, tol=1e-6)
 
 
 def whitener(center: np.ndarray) -> np.ndarray:
