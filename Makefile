@@ -13,6 +13,7 @@ test: $(VENV)/.installed-dev  ## Run the tests; ARGS goes to pytest.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 $(BIN)/python:

@@ -12,10 +12,12 @@ if sys.platform == "linux":
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+pytest_plugins = ["tests.switches"]
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache_and_network(tmp_path_factory):
-    from spdlearn.switch._lsl import LOOPBACK_CONFIG
+    from spdlearn.stream._lsl import LOOPBACK_CONFIG
 
     lsl = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
     lsl.write_text(LOOPBACK_CONFIG)
@@ -45,3 +47,12 @@ def command():
         main([str(argument) for argument in arguments])
 
     return run
+
+
+@pytest.fixture
+def as_command():
+    """Word refusals as the command does, with its keys in place of Python's arguments."""
+    from spdlearn._base import command_wording
+
+    with command_wording():
+        yield

@@ -1,6 +1,6 @@
 # Motor imagery from dipoles in a spherical head. See docs/simulation.md.
 name: simulated
-_target_: spdlearn.data._simulation.simulate
+_target_: spdlearn.data.simulate
 subjects: [1]
 sessions: [1, 2]
 runs: [1, 2, 3]

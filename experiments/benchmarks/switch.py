@@ -18,9 +18,8 @@ from scipy.signal import butter, sosfilt
 from threadpoolctl import threadpool_limits
 
 from spdlearn.data import simulate
+from spdlearn.stream import Replay, Stream, follow, on_this_machine, switch_reader
 from spdlearn.switch import RiemannSwitch
-from spdlearn.switch._live import follow, switch_reader
-from spdlearn.switch._lsl import Replay, Stream, on_this_machine
 
 RATE, HOP, HOUR = 512, 64, 3600
 SETTINGS = {"sessions": [1], "montage": 16, "rate": RATE, "n_classes": 1, "self_paced": True}

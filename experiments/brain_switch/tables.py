@@ -18,8 +18,8 @@ import pandas as pd
 from spdlearn.cli import main as spdlearn
 from spdlearn.data import simulate
 from spdlearn.evaluation import ResultFolder
+from spdlearn.evaluation.switch import event_summary
 from spdlearn.switch import CSPSwitch, RiemannSwitch, score_triggers
-from spdlearn.switch._summary import summary_table
 
 PAPER = {  # means over its 6 subjects, as the paper and its poster report them
     "riemann_switch": {"ppv": 0.918, "tpr": 0.913, "tp": 27.8, "fp_per_min": 0.4},
@@ -58,7 +58,7 @@ def physionet(folder: str | None, out: Path) -> pd.DataFrame:
         result = ResultFolder(out / name)
         files = [file for file in ("scores.csv", "baseline.csv") if result.has(file)]
         scores = pd.concat(map(result.read_table, files))
-        tables[name] = summary_table(scores).drop(columns="subject").set_index("model")
+        tables[name] = event_summary(scores).drop(columns="subject").set_index("model")
     return pd.concat(tables, names=["variant"])
 
 

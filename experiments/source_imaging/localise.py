@@ -11,10 +11,15 @@ import sys
 import mne
 import numpy as np
 
-from spdlearn.data._simulation_head import ORIGIN, RADIUS, make_cap
-from spdlearn.data._simulation_signals import pink_noise, rhythms
-from spdlearn.source import Beamformer, HeadModel, MinimumNorm, SourceClassifier, t_maps
-from spdlearn.source._head import discrete_sources
+from spdlearn.data.simulation import ORIGIN, RADIUS, make_cap, pink_noise, rhythms
+from spdlearn.source import (
+    Beamformer,
+    HeadModel,
+    MinimumNorm,
+    SourceClassifier,
+    discrete_sources,
+    t_maps,
+)
 
 RATE, N_TRIALS, N_TIMES, N_DIPOLES = 100, 60, 200, 300
 

@@ -15,9 +15,8 @@ from pathlib import Path
 import pandas as pd
 
 from spdlearn.cli import main as spdlearn
-from spdlearn.evaluation import ResultFolder
-from spdlearn.evaluation._results import write_csv
-from spdlearn.source._scores import gain_over_sensors
+from spdlearn.evaluation import ResultFolder, gain_over_sensors
+from spdlearn.results import write_csv
 
 # As many trials as in the paper: 350 for each finger, and 60 in all.
 SIMULATED = {

@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 
 _PATHS = {"out", "checkpoint", "results", "forward", "data.path", "data.events", "task.replay"}
 _NAMES = {"data.classes", "data.channels", "data.reference"}

@@ -11,7 +11,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from spdlearn._errors import InputError, suggest
+from spdlearn._base import InputError, suggest
 
 CONFIGS = "spdlearn.conf"
 

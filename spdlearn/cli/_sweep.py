@@ -14,9 +14,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from spdlearn._errors import InputError
-from spdlearn._files import write_atomically
-from spdlearn._terminal import say
+from spdlearn._base import InputError, say, write_atomically
 from spdlearn.cli._arguments import parse
 from spdlearn.cli._mistakes import refusal
 from spdlearn.cli._worker import run_task

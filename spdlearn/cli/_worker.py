@@ -1,6 +1,5 @@
 """Run one task in this process, on its share of the cores."""
 
-import importlib
 import os
 import sys
 import warnings
@@ -10,14 +9,14 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from spdlearn._errors import DataWarning
-from spdlearn._numbers import check_number
+from spdlearn import tasks
+from spdlearn._base import DataWarning, check_number, command_wording
 
 
 def run_task(cfg: DictConfig) -> None:
-    with _threads(cfg.threads), warnings.catch_warnings():
+    with command_wording(), _threads(cfg.threads), warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        importlib.import_module(f"spdlearn.tasks._{cfg.task.name}").run(cfg)
+        tasks.run(cfg)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -1,17 +1,30 @@
 """Readers, simulators and preprocessing: anything in, recordings or trials out."""
 
-from spdlearn.data._arrays import read_arrays
-from spdlearn.data._bci_iv_2a import read_bci_iv_2a
-from spdlearn.data._bids import read_bids
-from spdlearn.data._containers import Recording, Trials
-from spdlearn.data._continuous import prepare
-from spdlearn.data._cutting import cut_trials
-from spdlearn.data._files import read_files
-from spdlearn.data._moabb import read_moabb
-from spdlearn.data._physionet import read_physionet
-from spdlearn.data._settings import Preprocessing
-from spdlearn.data._simulated_meg import simulate_meg
-from spdlearn.data._simulation import simulate
+from spdlearn.data._cache import cached, default_folder
+from spdlearn.data._channels import (
+    BRAIN_TYPES,
+    add_positions,
+    channel_types,
+    find_channel,
+    make_info,
+    match_channels,
+    standard_names,
+)
+from spdlearn.data._containers import Recording, Trials, are_covariances, mix_channels, sessions_of
+from spdlearn.data._door import to_trials
+from spdlearn.data._events import annotated, bad_spans, class_events, is_cue, stretches
+from spdlearn.data._names import as_names
+from spdlearn.data._positions import channel_table, has_position, sensor_positions, sphere_centre
+from spdlearn.data.preprocessing import Preprocessing, cut_trials, prepare
+from spdlearn.data.readers import (
+    read_arrays,
+    read_bci_iv_2a,
+    read_bids,
+    read_files,
+    read_moabb,
+    read_physionet,
+)
+from spdlearn.data.simulation import simulate, simulate_meg
 
 __all__ = [
     "Preprocessing",

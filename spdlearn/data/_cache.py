@@ -13,8 +13,7 @@ import mne
 import numpy as np
 from filelock import FileLock
 
-from spdlearn._errors import DataWarning
-from spdlearn._files import atomic_path
+from spdlearn._base import DataWarning, atomic_path
 from spdlearn.data._containers import Trials
 
 MAX_BYTES = 10 * 10**9

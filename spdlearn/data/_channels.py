@@ -8,8 +8,7 @@ from functools import cache
 import mne
 import numpy as np
 
-from spdlearn._errors import InputError, suggest
-from spdlearn.data._names import listed
+from spdlearn._base import InputError, listed, suggest
 
 BRAIN_TYPES = ("eeg", "mag", "grad", "csd", "ecog", "seeg")
 

@@ -7,6 +7,8 @@ from typing import Self
 import mne
 import numpy as np
 
+from spdlearn._base import congruence
+
 
 @dataclass(frozen=True)
 class EpochLayout:
@@ -92,3 +94,21 @@ def are_covariances(X: np.ndarray) -> bool:
         return False
     asymmetry = np.abs(X - X.swapaxes(-1, -2)).max(initial=0)
     return bool(asymmetry <= 1e-5 * np.abs(X).max(initial=0))
+
+
+def mix_channels(matrix: np.ndarray | None, X: np.ndarray) -> np.ndarray:
+    """Apply a matrix to the channels of trials or of covariances. None leaves them as they are."""
+    if matrix is None:
+        return X
+    return congruence(matrix, X) if are_covariances(X) else matrix @ X
+
+
+def sessions_of(trials: Trials) -> dict[tuple[str, str], np.ndarray]:
+    """The indices of the trials of each subject and session, in the order of the trials."""
+    owners = dict.fromkeys(zip(trials.subject.tolist(), trials.session.tolist(), strict=True))
+    return {
+        (subject, session): np.flatnonzero(
+            (trials.subject == subject) & (trials.session == session)
+        )
+        for subject, session in owners
+    }

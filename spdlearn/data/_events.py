@@ -10,9 +10,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError, suggest
+from spdlearn._base import DataWarning, InputError, listed, name_all, natural, suggest
 from spdlearn.data._containers import Recording
-from spdlearn.data._names import listed, name_all, natural
 
 JOIN = "EDGE boundary"  # the samples before and after it do not follow each other
 GAP = "BAD_ACQ_SKIP"  # the samples under it are not signal
@@ -93,7 +92,7 @@ def class_events(
         ]
         if labelled and not any(labels):
             names = listed(sorted(set().union(*present), key=natural))
-            raise InputError(f"{source} has no events but {names}. Name them in data.classes.")
+            raise InputError(f"{source} has no events but {names}. Name them in `data.classes`.")
     else:
         codes = [recording.codes for recording in recordings]
         labels = label_names(classes, present, codes, source=source, labelled=labelled)
@@ -126,12 +125,12 @@ def label_names(
         if len(meanings := sorted(set().union(*coded))) > 1:
             raise InputError(
                 f"In {source}, {label} stands for different events: {listed(meanings)}. "
-                "Give those names in data.classes."
+                "Give those names in `data.classes`."
             )
         found = [direct or by_code for direct, by_code in zip(found, coded, strict=True)]
         if labelled and not any(found):
             raise InputError(
-                f"{source} has no class {label}. Choose data.classes from "
+                f"{source} has no class {label}. Choose `data.classes` from "
                 f"{listed(everything, 40)}.{suggest(label, everything)}"
             )
         for known, names in zip(labels, found, strict=True):
@@ -139,7 +138,7 @@ def label_names(
                 if known.setdefault(name, label) != label:
                     raise InputError(
                         f"In {source}, {known[name]} and {label} are the same event. "
-                        "Give one of them in data.classes."
+                        "Give one of them in `data.classes`."
                     )
     return labels
 

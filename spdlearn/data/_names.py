@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError, listed
 
 Names = Iterable[str | int] | str | int | None  # one name, several, or None for all
 
@@ -30,7 +29,7 @@ def as_names(key: str, value: Any) -> tuple[str, ...] | None:
         return None
     items = list(value) if _is_collection(value) else [value]
     if not items or isinstance(value, Mapping) or any(map(_is_collection, items)):
-        raise InputError(f"data.{key} must be a list of names or numbers, or null, not {value}.")
+        raise InputError(f"`data.{key}` must be a list of names or numbers, or null, not {value}.")
     return tuple(dict.fromkeys(map(as_text, items)))
 
 
@@ -45,7 +44,7 @@ def choose(unit: str, wanted: Names, available: Iterable[str], *, source: object
         found = [other for other in available if _plain(other) == _plain(name)]
         if not found:
             raise InputError(
-                f"{source} has no {unit} {name}. Choose data.{unit}s from {listed(available)}."
+                f"{source} has no {unit} {name}. Choose `data.{unit}s` from {listed(available)}."
             )
         chosen.update([name] if name in found else found)
     return [name for name in available if name in chosen]
@@ -64,39 +63,9 @@ def select(
         if lost := sorted(set(asked) - {origins[i][0] for i in kept}):
             raise InputError(
                 f"{source} has none of these sessions and runs for subject {listed(lost)}. "
-                "Change data.subjects, data.sessions or data.runs."
+                "Change `data.subjects`, `data.sessions` or `data.runs`."
             )
     return kept
-
-
-def listed(names: Iterable[object], limit: int = 20) -> str:
-    """Join names for a message, on one line, and count those beyond the limit."""
-    texts = [shortened(name) for name in names]
-    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
-    return ", ".join(texts[:limit]) + more
-
-
-def name_all(sources: Iterable[str]) -> str:
-    """Name recordings for a message: the first, and how many more there are."""
-    first, *others = dict.fromkeys(sources)
-    return f"{first} (with {len(others)} more)" if others else first
-
-
-def tally(labels: Sequence[str]) -> str:
-    """Count trials for a note: "3 trials (left: 2, right: 1)"."""
-    counts = listed(f"{label or 'no label'}: {n}" for label, n in sorted(Counter(labels).items()))
-    return f"{len(labels)} trial{'s' * (len(labels) != 1)} ({counts})"
-
-
-def shortened(text: object, width: int = 60) -> str:
-    """Return text from a file as one short, printable line."""
-    line = "".join(char if char.isprintable() else " " for char in str(text)[: width + 1])
-    return line if len(line) <= width else f"{line[: width - 1]}…"
-
-
-def natural(name: object) -> str:
-    """A key that sorts as people do: 2 before 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(name))
 
 
 def _plain(name: str) -> str:

@@ -11,8 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spdlearn.geometry import vech, whiten
-from spdlearn.geometry._matrices import mean_eigenvalue
+from spdlearn.geometry import mean_eigenvalue, vech, whiten
 from spdlearn.nn import Covariance, LogEig
 
 RELATIVE_WIDTH = 0.4  # of the centre: 8–12 Hz around 10 Hz

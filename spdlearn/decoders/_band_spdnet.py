@@ -9,15 +9,13 @@ import torch
 from sklearn.linear_model import LogisticRegression
 from torch import Tensor
 
-from spdlearn._errors import InputError
-from spdlearn._numbers import check_number
-from spdlearn.data._containers import are_covariances
+from spdlearn._base import InputError, check_number, congruence
+from spdlearn.data import are_covariances
 from spdlearn.decoders._band_search import RELATIVE_WIDTH, choose_bands, grid
 from spdlearn.decoders._classical import for_each_class
 from spdlearn.decoders._filters import leading_filters
 from spdlearn.decoders._spdnet import SPDDecoder, known_rate
 from spdlearn.geometry import invsqrtm, mean, unvech, vech
-from spdlearn.geometry._matrices import congruence
 from spdlearn.models import BandSPDNet
 from spdlearn.nn import LogEig
 
@@ -42,7 +40,7 @@ class BandSPDNetClassifier(SPDDecoder):
             `SPDNetClassifier`. The start is not random, so `seed` matters only to the batches.
     """
 
-    _fitted = (*SPDDecoder._fitted, "filtered_")
+    _fitted = ("filtered_",)
     # Its own rates only polish a fitted start, and could not carry it to a new subject.
     _tuning: ClassVar[Mapping[str, Any]] = {"lr": 0.03, "bimap_lr": 0.1}
 

@@ -7,10 +7,9 @@ from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
-from spdlearn._errors import InputError
-from spdlearn._numbers import check_number
-from spdlearn.data._containers import are_covariances
-from spdlearn.decoders._base import Decoder
+from spdlearn._base import InputError, check_number
+from spdlearn.data import are_covariances
+from spdlearn.decoders._decoder import Decoder
 from spdlearn.decoders._filters import FilterBank, leading_filters
 
 _RIDGE = 1e-6  # of the mean eigenvalue: above the rounding of covariances that came as float32

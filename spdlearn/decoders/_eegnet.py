@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import EEGNet

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve
 from sklearn.base import clone
 
-from spdlearn._errors import InputError
-from spdlearn.decoders._base import Decoder
+from spdlearn._base import InputError
+from spdlearn.decoders._decoder import Decoder
 from spdlearn.decoders._filters import FilterBank
-from spdlearn.decoders._storage import find_class, name_of
 
 
 class LearnedBandClassifier(Decoder):
@@ -72,16 +71,11 @@ class LearnedBandClassifier(Decoder):
 
     def _export(self) -> dict[str, Any]:
         state = super()._export()
-        for role, part in (("learner", self.learner_), ("decoder", self.decoder_)):
-            state["params"][role] = None
-            state[role] = {"estimator": name_of(part), "state": part._export()}
-        return state
+        state["params"] |= {"learner": None, "decoder": None}  # the fitted ones hold theirs
+        return state | {"learner": self.learner_, "decoder": self.decoder_}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         wrapper = super()._restore(state)
-        wrapper.learner_, wrapper.decoder_ = (
-            find_class(state[role]["estimator"])._restore(state[role]["state"])
-            for role in ("learner", "decoder")
-        )
+        wrapper.learner_, wrapper.decoder_ = state["learner"], state["decoder"]
         return wrapper.set_params(learner=clone(wrapper.learner_), decoder=clone(wrapper.decoder_))

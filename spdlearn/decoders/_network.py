@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import train_test_split
 
-from spdlearn._errors import InputError
-from spdlearn.decoders._base import Decoder
-from spdlearn.models._scaled import Scaled
-from spdlearn.training._recipe import Recipe
-from spdlearn.training._train import train
+from spdlearn._base import InputError
+from spdlearn.decoders._decoder import Decoder
+from spdlearn.models import Scaled
+from spdlearn.training import Recipe, train
 
 _VALIDATION_SHARE = 0.2
 
@@ -222,7 +221,7 @@ def _hold_out(
     if np.bincount(codes).min() * _VALIDATION_SHARE < 1:
         raise InputError(
             "Early stopping holds out a fifth of each class, and so needs 5 training trials of "
-            "each. Set model.patience=null."
+            "each. Set `model.patience=null`."
         )
     kept, held_out, codes, _ = train_test_split(
         fold, codes, test_size=_VALIDATION_SHARE, stratify=codes, random_state=recipe.seed

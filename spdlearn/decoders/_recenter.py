@@ -10,7 +10,7 @@ from typing import Self
 import mne
 import numpy as np
 
-from spdlearn.data._containers import are_covariances
+from spdlearn.data import are_covariances
 
 _RIDGE = 1e-6  # of the mean eigenvalue, so that rank-deficient data have a mean
 _GAINS = {"mag": 1e9, "grad": 1e7}  # to the size of EEG in volts, by MNE's usual scalings
@@ -79,13 +79,6 @@ class RunningMean:
 
 def needs_sensor_space(estimator: object) -> bool:
     return getattr(estimator, "_needs_sensor_space", False)
-
-
-def apply(matrix: np.ndarray | None, X: np.ndarray) -> np.ndarray:
-    """Mix the channels of trials or of covariances."""
-    if matrix is None:
-        return X
-    return matrix @ X @ matrix.T if are_covariances(X) else matrix @ X
 
 
 def riemannian_mean(covariances: np.ndarray, *, tol: float = 1e-10) -> np.ndarray:

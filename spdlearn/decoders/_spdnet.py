@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import CNNSPDNet, SPDNet

@@ -1,10 +1,20 @@
 """Protocols, the one evaluation loop, statistics and result files."""
 
-from spdlearn.evaluation._calibration import calibrate
-from spdlearn.evaluation._comparison import Comparison, compare
-from spdlearn.evaluation._loop import Evaluation, Fitted, evaluate
+from spdlearn.evaluation._comparison import Comparison, compare, compare_jobs
+from spdlearn.evaluation._loop import Evaluation, Fitted, align_sessions, evaluate, mixed
+from spdlearn.evaluation._pairwise import (
+    gain_over_sensors,
+    gain_summary,
+    gain_table,
+    pair_outcomes,
+    pair_table,
+)
 from spdlearn.evaluation._protocols import Fold, Group, split
-from spdlearn.evaluation._results import ResultFolder
+from spdlearn.evaluation._scores import prediction_table, score_table, summary_table
+from spdlearn.evaluation._statistics import ALPHA
+from spdlearn.evaluation._store import ModelStore, model_files
+from spdlearn.evaluation._transfer import calibrate
+from spdlearn.results import ResultFolder
 
 __all__ = [
     "Comparison",

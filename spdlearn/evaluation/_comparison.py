@@ -8,11 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from spdlearn._errors import check_choice
-from spdlearn.data._names import listed
-from spdlearn.evaluation._protocols import ordered
+from spdlearn._base import check_choice, listed, ordered
 from spdlearn.evaluation._statistics import ALPHA, PairedTest, holm, paired_test, pairs_needed
-from spdlearn.evaluation._variants import Job, find_jobs
+from spdlearn.evaluation.switch import pool
+from spdlearn.results import Job, find_jobs
 
 _DEFAULT_METRICS = ("accuracy", "ppv", "tpr", "fp_per_min")
 _NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes")
@@ -124,8 +123,6 @@ def _pooled(scores: pd.DataFrame) -> dict[str, float]:
     """Sum a subject up as the run's own table does: by folds and then sessions, or by events."""
     means = _measured(scores).groupby(scores["session"]).mean().mean().to_dict()
     if "n_triggers" in scores:
-        from spdlearn.switch._summary import pool  # only a switch's sweep should load it
-
         means |= pool(scores) | {f"chance_{k}": v for k, v in pool(scores, "chance_").items()}
     return means
 

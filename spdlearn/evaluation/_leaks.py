@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from spdlearn._errors import DataWarning
+from spdlearn._base import DataWarning
 from spdlearn.data import Trials
 from spdlearn.evaluation._protocols import Group
 
@@ -33,7 +33,7 @@ def warn_of_leaks(trials: Trials, groups: Sequence[Group]) -> None:
     if overlapping:
         _warn(
             f"{overlapping} test trials overlap a training trial in time, which inflates the "
-            "score. Shorten data.window, or use protocol=leave_one_run_out."
+            "score. Shorten `data.window`, or use protocol=leave_one_run_out."
         )
     if confounded:
         pairs = [f"{first} and {second}" for first, second in sorted(confounded)]

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from spdlearn._errors import InputError, check_choice
-from spdlearn.data import Trials
-from spdlearn.decoders._recenter import InputMap, apply, riemannian_mean
-from spdlearn.decoders._trained import sessions_of
+from spdlearn._base import InputError, check_choice
+from spdlearn.data import Trials, mix_channels, sessions_of
+from spdlearn.decoders import InputMap, riemannian_mean
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._protocols import Group, split
 from spdlearn.evaluation._scores import prediction_table, score_table
@@ -131,7 +130,7 @@ def mixed(trials: Trials, whiteners: dict[tuple[str, str], np.ndarray]) -> np.nd
         return trials.X
     X = np.empty_like(trials.X)
     for owner, index in sessions_of(trials).items():
-        X[index] = apply(whiteners[owner], trials.X[index])
+        X[index] = mix_channels(whiteners[owner], trials.X[index])
     return X
 
 

@@ -1,18 +1,14 @@
 """The four ways to split data into training and test sets."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
-from spdlearn._errors import InputError, check_choice
-from spdlearn._numbers import check_number
-from spdlearn.data._names import natural
-
-POOLED = "all"  # the subject or the session of a group that spans several
+from spdlearn._base import InputError, check_choice, check_number, ordered
+from spdlearn.results import POOLED
 
 # For each protocol: what has a group of its own, and what each fold leaves out.
 _PROTOCOLS = {
@@ -92,19 +88,14 @@ def split(
     return groups
 
 
-def ordered(names: Iterable[Any]) -> list[Any]:
-    """Return the distinct names, sorted as people do: 2 before 10."""
-    return sorted(set(names), key=lambda name: (natural(name), str(name)))
-
-
 def _stratified(y: np.ndarray, n_folds: int, seed: int, where: str) -> Iterator[Fold]:
     check_number("protocol.n_folds", n_folds, 2, whole=True)
     classes, counts = np.unique(y, return_counts=True)
     if counts.min() < n_folds:
         raise InputError(
             f"Too few trials for {n_folds} folds: {where} has {counts.min()} of class "
-            f"{classes[counts.argmin()]}. Lower protocol.n_folds, add runs, or leave the class "
-            "out of data.classes."
+            f"{classes[counts.argmin()]}. Lower `protocol.n_folds`, add runs, or leave the class "
+            "out of `data.classes`."
         )
     for train, test in StratifiedKFold(n_folds, shuffle=True, random_state=seed).split(y, y):
         yield Fold(train, test)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 
 ALPHA = 0.05
 _RESAMPLES = 2**16  # every sign pattern of up to 16 pairs

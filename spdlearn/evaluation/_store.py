@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._files import write_atomically
+from spdlearn._base import DataWarning, InputError, write_atomically
 from spdlearn.data import Preprocessing, Trials
-from spdlearn.decoders import TrainedDecoder, load_decoder
 from spdlearn.evaluation._protocols import Group
-from spdlearn.evaluation._results import WORK, ResultFolder
+from spdlearn.results import WORK, ResultFolder
+from spdlearn.saving import TrainedDecoder, load_decoder
 
 
 class ModelStore:

@@ -15,8 +15,19 @@ from spdlearn.geometry._manifold import (
     parallel_transport,
     whiten,
 )
-from spdlearn.geometry._matrices import unvech, vech
-from spdlearn.geometry._spectral import clampm, expm, invsqrtm, logm, powm, sqrtm
+from spdlearn.geometry._matrices import identity_like, in_double, mean_eigenvalue, unvech, vech
+from spdlearn.geometry._metrics import find_metric
+from spdlearn.geometry._spectral import (
+    LOG,
+    apply,
+    clamped,
+    clampm,
+    expm,
+    invsqrtm,
+    logm,
+    powm,
+    sqrtm,
+)
 
 __all__ = [
     "ConvergenceWarning",

@@ -11,11 +11,10 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError, congruence
 from spdlearn.geometry._matrices import (
     cholesky,
     cholesky_pair,
-    congruence,
     identity_like,
     symmetrize,
     weighted_sum,

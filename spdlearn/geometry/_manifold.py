@@ -7,9 +7,9 @@ shapes broadcast, and a tangent vector is a symmetric matrix: the velocity of a 
 import torch
 from torch import Tensor
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError, congruence
 from spdlearn.geometry._karcher import warn_unconverged
-from spdlearn.geometry._matrices import congruence, in_double
+from spdlearn.geometry._matrices import in_double
 from spdlearn.geometry._metrics import find_metric
 from spdlearn.geometry._spectral import invsqrtm
 

@@ -6,7 +6,7 @@ from functools import reduce
 import torch
 from torch import Tensor
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 
 
 def vech(matrices: Tensor) -> Tensor:
@@ -40,11 +40,6 @@ def _take(vectors: Tensor, index: Tensor) -> Tensor:
 
 def symmetrize(matrices: Tensor) -> Tensor:
     return (matrices + matrices.mT) / 2
-
-
-def congruence(factor: Tensor, matrices: Tensor) -> Tensor:
-    """F S Fᵀ."""
-    return factor @ matrices @ factor.mT
 
 
 def identity_like(matrices: Tensor) -> Tensor:

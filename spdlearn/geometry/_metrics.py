@@ -6,15 +6,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from spdlearn._errors import InputError, check_choice
+from spdlearn._base import InputError, check_choice, congruence
 from spdlearn.geometry._karcher import KarcherMean, warn_unconverged
-from spdlearn.geometry._matrices import (
-    cholesky,
-    cholesky_pair,
-    congruence,
-    identity_like,
-    weighted_sum,
-)
+from spdlearn.geometry._matrices import cholesky, cholesky_pair, identity_like, weighted_sum
 from spdlearn.geometry._spectral import LOG, expm, logm, scale_in_eigenbasis, sqrtm
 
 

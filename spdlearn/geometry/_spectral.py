@@ -12,7 +12,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from spdlearn.geometry._matrices import congruence, in_double
+from spdlearn._base import congruence
+from spdlearn.geometry._matrices import in_double
 
 
 class ScalarFunction(NamedTuple):

@@ -1,9 +1,9 @@
 """What a fitted decoder learned, as numbers: responses, patterns, rhythms and dipoles."""
 
 from spdlearn.interpret._components import Components, find_components
-from spdlearn.interpret._dipoles import fit_dipoles
+from spdlearn.interpret._dipoles import DIPOLE_COLUMNS, DipoleScan, fit_dipoles
 from spdlearn.interpret._response import frequency_response, pass_bands
-from spdlearn.interpret._stability import Stability, seed_stability, stability
+from spdlearn.interpret._stability import Stability, seed_stability, stability, stability_of_jobs
 
 __all__ = [
     "Components",

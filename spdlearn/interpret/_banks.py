@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._errors import InputError
-from spdlearn.decoders import TrainedDecoder
-from spdlearn.decoders._filters import FilterBank
+from spdlearn._base import InputError
+from spdlearn.decoders import FilterBank
+from spdlearn.saving import TrainedDecoder
 
 
 def estimator_of(decoder: Any) -> Any:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import orth
 from scipy.signal import fftconvolve, welch
 
-from spdlearn._errors import InputError
-from spdlearn.data._containers import are_covariances
-from spdlearn.decoders._filters import FilterBank
+from spdlearn._base import InputError
+from spdlearn.data import are_covariances
+from spdlearn.decoders import FilterBank
 from spdlearn.interpret._banks import banks_of, estimator_of, input_map, rate_of
 from spdlearn.interpret._response import gain
 from spdlearn.interpret._rotation import diagonalise

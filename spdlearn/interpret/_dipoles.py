@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
+from spdlearn.data import has_position
 
-COLUMNS = ["x_m", "y_m", "z_m", "ori_x", "ori_y", "ori_z", "gof"]
+DIPOLE_COLUMNS = ["x_m", "y_m", "z_m", "ori_x", "ori_y", "ori_z", "gof"]
 
 _SPACING = 5.0  # mm
 _FEWEST_SENSORS = 8  # a dipole has six parameters, and the reference takes one more
@@ -54,7 +55,7 @@ class DipoleScan:
         names, kinds = np.array(info["ch_names"]), np.array(info.get_channel_types())
         usable = np.isin(kinds, ["eeg", "mag", "grad"]) & ~np.isin(names, info["bads"])
         if forward is None or (isinstance(forward, str) and forward == "fsaverage"):
-            usable &= [np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]]
+            usable &= has_position(info)
         if usable.sum() < _FEWEST_SENSORS:
             raise InputError(
                 f"A dipole needs {_FEWEST_SENSORS} EEG or MEG channels with positions, "
@@ -87,7 +88,7 @@ class DipoleScan:
             fitted = self._fields[best] @ np.linalg.pinv(self._fields[best], _SILENT) @ pattern
             gof = fitted @ fitted / (pattern @ pattern or 1)
             rows.append([*self._positions[best], *moment / (np.linalg.norm(moment) or 1), gof])
-        return pd.DataFrame(rows, columns=COLUMNS)
+        return pd.DataFrame(rows, columns=DIPOLE_COLUMNS)
 
     def _whitener(self, covariance: ArrayLike | None) -> np.ndarray:
         n_sensors, n_chans = self._select.shape

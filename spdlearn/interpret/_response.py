@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import freqz
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 from spdlearn.interpret._banks import banks_of, rate_of
 
 _STEP = 0.25  # Hz

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import subspace_angles
 
-from spdlearn._errors import InputError
-from spdlearn.evaluation._variants import Job, find_jobs
+from spdlearn._base import InputError
 from spdlearn.interpret._components import Components
+from spdlearn.results import Job, find_jobs
 
 _LEADING = 6  # components, whose span is compared
 

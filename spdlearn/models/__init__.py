@@ -2,6 +2,7 @@
 
 from spdlearn.models._band_spdnet import BandSPDNet
 from spdlearn.models._eegnet import EEGNet
-from spdlearn.models._spdnet import CNNSPDNet, SPDNet
+from spdlearn.models._scaled import Scaled
+from spdlearn.models._spdnet import CNNSPDNet, SPDNet, SPDNetwork
 
 __all__ = ["BandSPDNet", "CNNSPDNet", "EEGNet", "SPDNet"]

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from spdlearn._errors import InputError
+from spdlearn._base import InputError
 from spdlearn.models._scaled import Scaled
 
 

@@ -6,11 +6,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from spdlearn._errors import InputError, check_choice
+from spdlearn._base import InputError, check_choice
 from spdlearn.geometry import vech
 from spdlearn.models._scaled import mean_square, unit_factor
-from spdlearn.nn import BiMap, Covariance, FIRConv, LogEig, ReEig
-from spdlearn.nn._temporal import TemporalFilter
+from spdlearn.nn import BiMap, Covariance, FIRConv, LogEig, ReEig, TemporalFilter
 
 
 class SPDNetwork(nn.Module):

@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from spdlearn._errors import InputError
-from spdlearn.geometry import distance, expm, geodesic, logm, mean, whiten
-from spdlearn.geometry._matrices import congruence, in_double
+from spdlearn._base import InputError, congruence
+from spdlearn.geometry import distance, expm, geodesic, in_double, logm, mean, whiten
 
 
 class SPDBatchNorm(nn.Module):

@@ -6,11 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from spdlearn._errors import InputError
-from spdlearn.geometry import clampm, mean
-from spdlearn.geometry._matrices import congruence, identity_like, in_double, mean_eigenvalue
-from spdlearn.geometry._metrics import find_metric
-from spdlearn.geometry._spectral import LOG, apply, clamped
+from spdlearn._base import InputError, congruence
+from spdlearn.geometry import (
+    LOG,
+    apply,
+    clamped,
+    clampm,
+    find_metric,
+    identity_like,
+    in_double,
+    mean,
+    mean_eigenvalue,
+)
 from spdlearn.nn._precision import full_precision
 
 with warnings.catch_warnings():

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from spdlearn._errors import InputError, check_choice
-from spdlearn.geometry._matrices import identity_like, mean_eigenvalue
+from spdlearn._base import InputError, check_choice
+from spdlearn.geometry import identity_like, mean_eigenvalue
 from spdlearn.nn._precision import full_precision
 
 

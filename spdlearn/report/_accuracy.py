@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from spdlearn.evaluation import ResultFolder
-from spdlearn.evaluation._protocols import ordered
+from spdlearn._base import ordered
 from spdlearn.report._sections import BLACK, BLUE, GREY, WIDTH, Section, new_figure, wrapped
+from spdlearn.results import ResultFolder
 
 
 def accuracy_section(folder: ResultFolder) -> Section:

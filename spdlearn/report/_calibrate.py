@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from spdlearn.evaluation import ResultFolder
 from spdlearn.report._sections import BLACK, BLUE, ORANGE, Section, new_figure
+from spdlearn.results import ResultFolder
 
 _METHODS = {
     "transfer": ("Trained on the others, then calibrated", BLUE, "o"),

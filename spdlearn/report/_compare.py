@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spdlearn.data._names import listed
-from spdlearn.evaluation._comparison import Comparison
-from spdlearn.evaluation._statistics import ALPHA
-from spdlearn.evaluation._variants import Job
+from spdlearn._base import listed
+from spdlearn.evaluation import ALPHA, Comparison
 from spdlearn.report._components import stability_table
 from spdlearn.report._page import Caveat, caveats_of
 from spdlearn.report._sections import BLACK, BLUE, GREY, WIDTH, Section, new_figure, wrapped
+from spdlearn.results import Job
 
 
 class _Metric(NamedTuple):
@@ -41,7 +40,7 @@ _LATEX = str.maketrans(
 )
 
 
-def tables(comparison: Comparison) -> Iterator[Section]:
+def comparison_tables(comparison: Comparison) -> Iterator[Section]:
     """Yield each metric's table and its tests, with every cell as text."""
     for name in comparison.scores:
         yield _scores(comparison, name)
@@ -49,7 +48,7 @@ def tables(comparison: Comparison) -> Iterator[Section]:
             yield _tests(tests, _metric(name))
 
 
-def plots(comparison: Comparison) -> Iterator[Section]:
+def comparison_plots(comparison: Comparison) -> Iterator[Section]:
     """Yield each metric's paired plot."""
     for name, scores in comparison.scores.items():
         tests = comparison.tests[comparison.tests["metric"] == name]
@@ -73,7 +72,7 @@ def stability_sections(stability: pd.DataFrame) -> Iterator[Section]:
         yield Section("Stability across seeds", text, table=table)
 
 
-def caveats(jobs: Sequence[Job]) -> list[Caveat]:
+def sweep_caveats(jobs: Sequence[Job]) -> list[Caveat]:
     """Return the jobs' caveats, and name the variants where one holds for only some."""
     found = []
     for caveat in dict.fromkeys(each for job in jobs for each in caveats_of(job.folder)):

@@ -7,9 +7,7 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spdlearn._errors import check_choice
-from spdlearn._numbers import check_number
-from spdlearn.evaluation import ResultFolder
+from spdlearn._base import check_choice, check_number
 from spdlearn.report._learned import COLUMNS, OWNER, Learned, dipole_figure
 from spdlearn.report._page import caveats_of
 from spdlearn.report._sections import (
@@ -17,6 +15,7 @@ from spdlearn.report._sections import (
     Section,
     whose,
 )
+from spdlearn.results import ResultFolder
 
 _MOST_MODELS = 20  # that get a figure of their own
 

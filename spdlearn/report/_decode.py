@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from spdlearn.evaluation import ResultFolder
 from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._components import component_sections
 from spdlearn.report._learned import shown_band
 from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
+from spdlearn.results import ResultFolder
 
 _RHYTHMS = {"μ": (8, 12), "β": (12, 30)}  # Hz
 

@@ -11,7 +11,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from spdlearn.evaluation import ResultFolder
 from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import (
     BLACK,
@@ -24,6 +23,7 @@ from spdlearn.report._sections import (
     whose,
     wrapped,
 )
+from spdlearn.results import ResultFolder
 
 COLUMNS = 6  # components in a figure
 OWNER = ["subject", "session"]

@@ -17,10 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._files import write_atomically
-from spdlearn.evaluation import ResultFolder
+from spdlearn._base import DataWarning, InputError, write_atomically
 from spdlearn.report._sections import STYLE, Section
+from spdlearn.results import ResultFolder
 
 TASKS = ("decode", "switch", "source", "predict", "calibrate")  # those that have a page
 

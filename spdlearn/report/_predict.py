@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from spdlearn.evaluation import ResultFolder
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._sections import Section, new_figure, wrapped
+from spdlearn.results import ResultFolder
 
 _UNSEEN = "These scores are a test only if the model was not trained on these recordings."
 
@@ -27,10 +27,10 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
 
 
 def _switch(folder: ResultFolder) -> Iterator[Section]:
-    from spdlearn.switch._summary import summary_table
+    from spdlearn.evaluation.switch import event_summary
 
     if folder.has("scores.csv"):
-        yield Section("Scores", table=summary_table(folder.read_table("scores.csv")))
+        yield Section("Scores", table=event_summary(folder.read_table("scores.csv")))
     triggers = folder.read_table("triggers.csv").drop(columns="data")
     yield Section("Triggers", f"The switch fired {len(triggers)} times.", table=triggers)
 

@@ -1,4 +1,4 @@
-"""Keep the channels' positions in a result folder, and draw values over them."""
+"""Draw a value for each channel over the scalp."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -8,34 +8,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
-from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
-from spdlearn.evaluation import ResultFolder
+from spdlearn.data import sphere_centre
 from spdlearn.report._sections import BLUE, DIVERGING, SEQUENTIAL, VERMILION
+from spdlearn.results import ResultFolder
 
 _XYZ = ["x_m", "y_m", "z_m"]
 _RADIUS = 0.095  # of the drawn head
-_USUAL_CENTRE = np.array([0.0, 0.01, 0.04])  # of a head, in MNE's head frame
 _MARKED = ("C3", "C4")
 _MOST_BARS = 12  # whose names fit under a small plot
-
-
-def channel_table(info: mne.Info) -> pd.DataFrame:
-    """Return each channel's name, type and position in the head frame; NaN where it has none."""
-    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
-    positions[~positions.any(axis=1)] = np.nan
-    kinds = info.get_channel_types()
-    if info["dev_head_t"] is not None:
-        meg = np.isin(kinds, ["mag", "grad"])
-        positions[meg] = mne.transforms.apply_trans(info["dev_head_t"], positions[meg])
-    table = pd.DataFrame({"channel": info["ch_names"], "type": kinds})
-    return table.join(pd.DataFrame(positions, columns=_XYZ))
-
-
-def write_channels(folder: ResultFolder, info: mne.Info) -> None:
-    """Write channels.csv, which `Scalp.read` needs."""
-    folder.write_table("channels.csv", channel_table(info))
 
 
 class Scalp:
@@ -69,7 +51,7 @@ class Scalp:
                 "half of all: use standard names such as C3, or a file that holds a montage."
             ]
         else:
-            self._centre = _centre(sites)
+            self._centre = sphere_centre(sites, pull=1.0)
             self._xy = _flattened(sites - self._centre)
             if unplaced:
                 remarks.append(f"The maps leave out {', '.join(unplaced)}: no position is known.")
@@ -150,16 +132,6 @@ def _opacity(image: AxesImage, sites: np.ndarray) -> np.ndarray:
 
 def _rms(values: pd.Series) -> float:
     return float(np.sqrt((values**2).mean()))
-
-
-def _centre(sites: np.ndarray) -> np.ndarray:
-    """Fit a sphere's centre, held near the usual one where a few sensors cannot place it."""
-
-    def misfit(centre: np.ndarray) -> np.ndarray:
-        radii = np.linalg.norm(sites - centre, axis=1)
-        return np.concatenate([radii - radii.mean(), centre - _USUAL_CENTRE])
-
-    return least_squares(misfit, _USUAL_CENTRE).x
 
 
 def _bars(ax: Axes, values: pd.Series) -> None:

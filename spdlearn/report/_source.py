@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.figure import SubFigure
 
-from spdlearn.evaluation import ResultFolder
+from spdlearn.evaluation import gain_summary, pair_table
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import (
@@ -24,7 +24,7 @@ from spdlearn.report._sections import (
     whose,
     wrapped,
 )
-from spdlearn.source._scores import gain_summary, pair_table
+from spdlearn.results import ResultFolder
 
 _XYZ = ["x_m", "y_m", "z_m"]
 _AXES = {"x_m": "Right (mm)", "y_m": "Front (mm)", "z_m": "Up (mm)"}

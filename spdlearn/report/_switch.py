@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from spdlearn.evaluation import ResultFolder
+from spdlearn.evaluation.switch import event_summary, pool
 from spdlearn.report._sections import (
     BLACK,
     BLUE,
@@ -19,7 +19,7 @@ from spdlearn.report._sections import (
     new_figure,
     whose,
 )
-from spdlearn.switch._summary import pool, summary_table
+from spdlearn.results import ResultFolder
 
 _MODELS = {"riemann_switch": ("Riemannian switch", BLUE), "csp_switch": ("CSP + LDA", ORANGE)}
 _KINDS = {"other": ("between attempts", ORANGE), "specific": ("during attempts", BLUE)}
@@ -54,7 +54,7 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
 
 def scores_section(scores: pd.DataFrame) -> Section:
     """Show the rows of a switch's scores.csv, pooled for each subject."""
-    table = summary_table(scores)
+    table = event_summary(scores)
     table["tp"] = [f"{round(count, 1):g}" for count in table["tp"]]
     text = (
         "The first trigger between an attempt's onset and 1 s after its end is true, and every "

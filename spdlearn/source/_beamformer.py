@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 from sklearn.base import clone
 
-from spdlearn._errors import check_choice
-from spdlearn._numbers import check_numbers
+from spdlearn._base import check_choice, check_numbers
 from spdlearn.source._head import HeadModel
 from spdlearn.source._inverse import Inverse
 from spdlearn.source._operator import Operator

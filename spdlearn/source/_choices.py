@@ -5,7 +5,7 @@ from typing import Any
 import mne
 from sklearn.base import BaseEstimator, clone
 
-from spdlearn._errors import check_choice
+from spdlearn._base import check_choice
 from spdlearn.source._beamformer import Beamformer
 from spdlearn.source._features import BandPower, Evoked, Features
 from spdlearn.source._inverse import Inverse, Laplacian, Sensors

@@ -12,9 +12,8 @@ from scipy.special import expit
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._errors import InputError, check_choice
-from spdlearn._numbers import check_number
-from spdlearn.decoders._base import Decoder
+from spdlearn._base import InputError, check_choice, check_number
+from spdlearn.decoders import Decoder
 from spdlearn.source._choices import (
     SELECTIONS,
     describe,

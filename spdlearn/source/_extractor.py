@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from sklearn.svm import LinearSVC
 
-from spdlearn.data._limits import check_memory
+from spdlearn._base import check_memory
 from spdlearn.source._features import Features
 from spdlearn.source._operator import Operator
 from spdlearn.source._selection import ClassFeatures, t_values
@@ -56,7 +56,7 @@ class Extractor:
         check_memory(
             1.2 * len(X) * one.nbytes,
             f"{one.shape[2]} features of {len(X) * one.shape[1]} windows",
-            "Raise model.spacing or features.step, or take fewer trials.",
+            "Raise `model.spacing` or `features.step`, or take fewer trials.",
         )
         blocks = (self(X[y == label], rough=True) for label in np.unique(y))
         return [ClassFeatures.take(block.reshape(-1, block.shape[2])) for block in blocks]

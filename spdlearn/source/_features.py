@@ -10,8 +10,7 @@ from numpy.typing import DTypeLike
 from scipy.fft import rfft, rfftfreq
 from sklearn.base import BaseEstimator, clone
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._numbers import check_number, check_numbers
+from spdlearn._base import DataWarning, InputError, check_number, check_numbers
 from spdlearn.source._operator import Operator
 
 
@@ -87,7 +86,7 @@ class BandPower(Features):
         fmin = check_number("features.fmin", self.fmin, 0)
         if not fmin < check_number("features.fmax", self.fmax, 0) <= sfreq / 2:
             raise InputError(
-                f"features.fmax={self.fmax} must lie above features.fmin={self.fmin}, and not "
+                f"`features.fmax`={self.fmax} must lie above `features.fmin`={self.fmin}, and not "
                 f"above half the sampling rate, {sfreq / 2:g} Hz."
             )
         return clone(self).set_params(length=min(self.length, n_times / sfreq))
@@ -139,7 +138,7 @@ class BandPower(Features):
         if (room := n_times - round(self.length * sfreq)) < 0:
             raise InputError(
                 f"Band power needs windows of {self.length:g} s, but these trials last "
-                f"{n_times / sfreq:g} s. Lengthen data.window."
+                f"{n_times / sfreq:g} s. Lengthen `data.window`."
             )
         starts = np.rint(np.arange(0, room + 1, self.step * sfreq)).astype(int)
         return starts[starts <= room]
@@ -187,8 +186,8 @@ class Evoked(Features):
         span = f"the trials, which run from {tmin:g} to {tmin + (n_times - 1) / sfreq:g} s"
         if not inside:
             raise InputError(
-                f"None of features.latencies={wanted} lies within {span}. Give latencies in "
-                "seconds, or change data.window."
+                f"None of `features.latencies`={wanted} lies within {span}. Give latencies in "
+                "seconds, or change `data.window`."
             )
         if outside := [latency for latency in wanted if latency not in inside]:
             message = f"The latencies {outside} are left out: they lie outside {span}."
@@ -214,7 +213,7 @@ class Evoked(Features):
         if min(samples) < 0 or max(samples) >= X.shape[-1]:
             raise InputError(
                 f"Trials of {X.shape[-1]} samples from {tmin:g} s do not hold all the latencies "
-                f"{list(self.latencies)}. Lengthen data.window."
+                f"{list(self.latencies)}. Lengthen `data.window`."
             )
         before = round(-tmin * sfreq) if self.baseline else 0
         n_sources, _, n_components = operator.kernel.shape

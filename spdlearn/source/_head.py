@@ -9,10 +9,9 @@ from typing import Any, TypeAlias
 import mne
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError, check_choice
-from spdlearn._numbers import check_number
-from spdlearn.data._channels import match_channels
-from spdlearn.source._sphere import fit_sphere, sensor_positions
+from spdlearn._base import DataWarning, InputError, check_choice, check_number
+from spdlearn.data import match_channels
+from spdlearn.source._sphere import fit_sphere, known_positions
 
 Forward: TypeAlias = mne.Forward | str | Path | None
 
@@ -72,7 +71,7 @@ class HeadModel:
         except InputError as error:
             raise InputError(
                 f"The lead field was made for other channels. {error} Make one for this "
-                "recording, or leave those out of data.channels."
+                "recording, or leave those out of `data.channels`."
             ) from None
         names = [forward.ch_names[row] for row in rows]
         return mne.pick_channels_forward(forward, names, ordered=True, verbose="error")
@@ -102,7 +101,7 @@ class HeadModel:
         return self.forward["source_rr"]
 
     def _compute(self, geometry: Callable[[mne.Info, float], tuple[Any, ...]]) -> mne.Forward:
-        sensor_positions(self.sensors)  # refuses channels without one, before any download
+        known_positions(self.sensors)  # refuses channels without one, before any download
         references = mne.pick_types(self.info, meg=False, ref_meg=True, exclude=())
         info = mne.pick_info(self.info, np.union1d(self.picks, references), verbose="error")
         if info.compensation_grade and not info["comps"]:

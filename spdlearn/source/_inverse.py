@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._errors import InputError
-from spdlearn._numbers import check_number
+from spdlearn._base import InputError, check_number
 from spdlearn.source._head import HeadModel
 from spdlearn.source._operator import Operator
 from spdlearn.source._sphere import fit_sphere
@@ -111,7 +110,7 @@ class Laplacian(Inverse):
         if n_meg := sum(kind != "eeg" for kind in head.sensors.get_channel_types()):
             raise InputError(
                 f"inverse=laplacian is for EEG only, but {n_meg} of these channels are MEG. "
-                "Choose another inverse, or keep only EEG channels in data.channels."
+                "Choose another inverse, or keep only EEG channels in `data.channels`."
             )
         centre, radius = fit_sphere(head.sensors)
         impulses = mne.EvokedArray(np.eye(len(covariance)), head.sensors, verbose="error")

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from spdlearn._numbers import check_number
+from spdlearn._base import check_number
 from spdlearn.source._head import HeadModel
 from spdlearn.source._inverse import Inverse
 from spdlearn.source._operator import Operator

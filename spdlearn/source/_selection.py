@@ -10,8 +10,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spdlearn._errors import InputError
-from spdlearn._numbers import check_number
+from spdlearn._base import InputError, check_number
 
 _ROWS = 64  # summed in the features' own precision, before the sums go on in float64
 

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from spdlearn._errors import InputError
-from spdlearn.data._channels import match_channels
+from spdlearn._base import InputError
+from spdlearn.data import match_channels
 
 NoiseCovariance: TypeAlias = mne.Covariance | str | Path | None
 
@@ -29,7 +29,7 @@ def whitener(sensors: mne.Info, covariance: np.ndarray, noise: NoiseCovariance) 
     if not power.all():
         raise InputError(
             f"The {kinds[power.argmin()]} channels hold no signal once they are referenced. "
-            "Give two or more that differ, or leave them out of data.channels."
+            "Give two or more that differ, or leave them out of `data.channels`."
         )
     if noise is None:
         matrix = (projector * power) @ projector.T

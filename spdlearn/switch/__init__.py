@@ -2,7 +2,25 @@
 
 from spdlearn.switch._csp import CSPSwitch
 from spdlearn.switch._detector import Decisions, Detector
+from spdlearn.switch._offline import (
+    Run,
+    Tested,
+    detect,
+    run_switch,
+    trigger_table,
+    warn_of_faults,
+    warn_of_recentring,
+)
 from spdlearn.switch._riemann import RiemannSwitch
-from spdlearn.switch._scores import score_triggers
+from spdlearn.switch._runs import find_attempts, label_windows, read_run
+from spdlearn.switch._switch import Switch
+from spdlearn.switch._trigger_scores import (
+    METRICS,
+    draw_shifts,
+    minutes,
+    score_outcomes,
+    score_triggers,
+    score_with_chance,
+)
 
 __all__ = ["CSPSwitch", "Decisions", "Detector", "RiemannSwitch", "score_triggers"]

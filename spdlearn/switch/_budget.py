@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
+from spdlearn._base import DataWarning, InputError
 from spdlearn.switch._calibration import MIN_WINDOWS, Calibration
-from spdlearn.switch._scores import latencies
 from spdlearn.switch._trigger import Trigger
+from spdlearn.switch._trigger_scores import latencies
 
 _N_FOLDS = 5
 _RESOLUTION = 0.05  # of the thresholds that are tried
@@ -28,8 +28,8 @@ def held_out_scores(
         train = (times <= times[test[0]] - gap) | (times >= times[test[-1]] + gap)
         if min(calibration.specific[train].sum(), calibration.other[train].sum()) < MIN_WINDOWS:
             raise InputError(
-                "model.max_fp_per_min needs attempts and rest all through the calibration, to "
-                "hold some out. Record more of both, or set model.threshold instead."
+                "`model.max_fp_per_min` needs attempts and rest all through the calibration, to "
+                "hold some out. Record more of both, or set `model.threshold` instead."
             )
         scores.append(fit_and_score(train, test))
     return np.concatenate(scores)
@@ -71,7 +71,7 @@ def choose_threshold(
     if not most:
         warnings.warn(
             f"Within {budget:g} false triggers a minute, the switch answers none of the "
-            "calibration's attempts. Raise model.max_fp_per_min, or calibrate again.",
+            "calibration's attempts. Raise `model.max_fp_per_min`, or calibrate again.",
             DataWarning,
             stacklevel=2,
         )

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn.data import Recording
-from spdlearn.data._events import bad_spans
-from spdlearn.data._names import listed
-from spdlearn.switch._blocks import as_blocks, find_faults
+from spdlearn._base import DataWarning, InputError, listed
+from spdlearn.data import Recording, bad_spans
+from spdlearn.data.preprocessing import as_blocks, fault_codes
 from spdlearn.switch._runs import label_windows
 from spdlearn.switch._windows import Windows
 
@@ -64,8 +62,8 @@ def collect(
 def check_enough(calibration: Calibration, source: str, window: float) -> None:
     """Refuse a calibration that lacks one kind of window."""
     remedies = {
-        "inside": (calibration.specific, "Check data.classes and model.attempt_duration."),
-        "outside": (calibration.other, "Name only the specific activity in data.classes."),
+        "inside": (calibration.specific, "Check `data.classes` and `model.attempt_duration`."),
+        "outside": (calibration.other, "Name only the specific activity in `data.classes`."),
     }
     for side, (chosen, remedy) in remedies.items():
         if chosen.sum() < MIN_WINDOWS:
@@ -80,12 +78,12 @@ def dead_channels(runs: Sequence[np.ndarray], ch_names: Sequence[str], hop: int)
 
     What most channels suffer together is the recording's fault, and does not count.
     """
-    faulty = np.concatenate([find_faults(as_blocks(run, hop)) > 0 for run in runs], axis=1)
+    faulty = np.concatenate([fault_codes(as_blocks(run, hop)) > 0 for run in runs], axis=1)
     alone = faulty[:, faulty.mean(axis=0) <= 0.5]
     if not alone.size:
         raise InputError(
             "Most channels are flat, saturated or missing throughout the calibration. Name the "
-            "sound ones in data.channels."
+            "sound ones in `data.channels`."
         )
     dead = np.flatnonzero(alone.mean(axis=1) > 0.2).tolist()
     if dead:

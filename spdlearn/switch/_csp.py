@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import eigh
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from spdlearn._numbers import check_number
-from spdlearn.switch._base import Switch
+from spdlearn._base import check_number
+from spdlearn.switch._switch import Switch
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -24,7 +24,7 @@ class CSPSwitch(Switch):
 
     n_pairs: int = 3
 
-    _fitted: ClassVar[tuple[str, ...]] = (*Switch._fitted, "csp_", "coef_", "intercept_")
+    _fitted: ClassVar[tuple[str, ...]] = ("csp_", "coef_", "intercept_")
 
     def _fit_rule(self, specific: np.ndarray, other: np.ndarray) -> None:
         mean = specific.mean(axis=0)

@@ -7,8 +7,8 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spdlearn.switch._blocks import as_chunk
-from spdlearn.switch._spd import project
+from spdlearn.data.preprocessing import as_chunk
+from spdlearn.switch._distances import project
 from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._windows import Windower, Windows
 

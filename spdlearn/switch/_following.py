@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spdlearn.decoders._recenter import RunningMean, power
+from spdlearn._base import congruence
+from spdlearn.decoders import RunningMean, power
 from spdlearn.switch._detector import Judge
-from spdlearn.switch._spd import congruence, whitener
+from spdlearn.switch._distances import whitener
 
 _START_WEIGHT = 15.0  # windows: fewer would let one attempt re-centre itself away
 _PATIENCE = 15.0  # seconds: what lasts longer is neither an attempt nor an artefact

@@ -1,24 +1,24 @@
 """Run a switch over recordings, and put what it did into tables."""
 
 import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spdlearn._errors import DataWarning
-from spdlearn.data import Recording, prepare
-from spdlearn.data._files import as_recordings
-from spdlearn.switch._base import Switch
+from spdlearn._base import DataWarning
+from spdlearn.data import Preprocessing, Recording, prepare
+from spdlearn.data.readers import as_recordings
 from spdlearn.switch._detector import Decisions
 from spdlearn.switch._runs import find_attempts, label_windows
-from spdlearn.switch._scores import Outcome, latencies, minutes, score, score_with_chance
-
-if TYPE_CHECKING:
-    from spdlearn.decoders import TrainedDecoder
+from spdlearn.switch._switch import Switch
+from spdlearn.switch._trigger_scores import (
+    Outcome,
+    latencies,
+)
 
 
 @dataclass(frozen=True)
@@ -85,17 +85,17 @@ class Tested:
         )
 
 
-def detect(trained: "TrainedDecoder", data: Any) -> pd.DataFrame:
+def detect(switch: Switch, settings: Preprocessing, data: Any) -> pd.DataFrame:
     """Return the triggers of a saved switch in a path, a Raw or a list of recordings.
 
     The columns are `subject`, `session`, `run` and `time_s`, and, if the data mark attempts,
     `correct` and `latency_s`.
     """
-    recordings = prepare(as_recordings(data), trained.preprocessing, labelled=False)
-    return trigger_table(apply(trained.estimator, recordings))
+    recordings = prepare(as_recordings(data), settings, labelled=False)
+    return trigger_table(run_switch(switch, recordings))
 
 
-def apply(switch: Switch, recordings: Sequence[Recording]) -> list[Tested]:
+def run_switch(switch: Switch, recordings: Sequence[Recording]) -> list[Tested]:
     """Run a switch over each prepared recording, from a fresh start as on a stream."""
     warn_of_recentring(switch)
     attempts = find_attempts(recordings, None, switch.attempt_duration, labelled=False)
@@ -111,40 +111,12 @@ def trigger_table(tested: Sequence[Tested]) -> pd.DataFrame:
     return pd.concat([one.trigger_table(labelled=labelled) for one in tested], ignore_index=True)
 
 
-def score_table(tested: Sequence[Tested], *, model: str, fold: int, seed: int) -> pd.DataFrame:
-    """Return a row for each session that has attempts. The false rate of rest runs stands apart."""
-    rows = []
-    for (subject, session), own in by_session(tested).items():
-        active = [one.outcome() for one in own if not one.run.is_rest]
-        rest = [one.outcome() for one in own if one.run.is_rest]
-        if active:
-            switch = own[0].switch
-            rows.append(
-                {"subject": subject, "session": session, "model": model, "fold": fold, "seed": seed}
-                | score_with_chance(active, seed)
-                | {
-                    "rest_fp_per_min": score(rest)["fp_per_min"] if rest else np.nan,
-                    "rest_minutes": minutes(rest),
-                    "threshold": switch.threshold_,
-                    "align": "recenter" if switch.recenter else "none",
-                }
-            )
-    return pd.DataFrame(rows)
-
-
-def by_session(tested: Sequence[Tested]) -> dict[tuple[str, str], list[Tested]]:
-    sessions = defaultdict(list)
-    for one in tested:
-        sessions[one.run.session].append(one)
-    return sessions
-
-
 def warn_of_recentring(switch: Switch) -> None:
     """Say what causal re-centring costs, which its offline scores do not show."""
     if switch.recenter:
         warnings.warn(
             "This switch re-centres by the mean of all it has seen, so a long rest moves it "
-            "towards firing. To follow a signal through rests, calibrate with model.adapt=true.",
+            "towards firing. To follow a signal through rests, calibrate with `model.adapt=true`.",
             DataWarning,
             stacklevel=2,
         )

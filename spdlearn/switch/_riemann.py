@@ -6,13 +6,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._numbers import check_number
-from spdlearn.switch._base import Switch
+from spdlearn._base import DataWarning, InputError, check_number
 from spdlearn.switch._calibration import robust_deviation
 from spdlearn.switch._detector import Follower, Judge
+from spdlearn.switch._distances import distances, spd_mean, whitener
 from spdlearn.switch._following import Adaptation
-from spdlearn.switch._spd import distances, spd_mean, whitener
+from spdlearn.switch._switch import Switch
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -36,10 +35,7 @@ class RiemannSwitch(Switch):
     adapt: bool = False
     memory: float = 60.0
 
-    _fitted: ClassVar[tuple[str, ...]] = (
-        *Switch._fitted,
-        *("specific_mean_", "other_mean_", "radius_", "rest_"),
-    )
+    _fitted: ClassVar[tuple[str, ...]] = (*("specific_mean_", "other_mean_", "radius_", "rest_"),)
 
     def _fit_rule(self, specific: np.ndarray, other: np.ndarray) -> None:
         self.specific_mean_ = spd_mean(specific)
@@ -86,7 +82,7 @@ class RiemannSwitch(Switch):
         super()._check_parameters()
         check_number("model.memory", self.memory, self.window)
         if self.adapt and self.recenter:
-            raise InputError("model.adapt and align=recenter both follow the signal. Choose one.")
+            raise InputError("`model.adapt` and align=recenter both follow the signal. Choose one.")
 
 
 def _radius(spread: np.ndarray) -> float:

@@ -7,14 +7,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._numbers import check_number
-from spdlearn.data import Recording
-from spdlearn.data._channels import match_channels
-from spdlearn.data._events import class_events, stretches
-from spdlearn.data._files import as_recordings
-from spdlearn.data._filters import rate_ratio
-from spdlearn.data._samples import read_samples
+from spdlearn._base import DataWarning, InputError, check_number
+from spdlearn.data import Recording, class_events, match_channels, stretches
+from spdlearn.data.preprocessing import rate_ratio, read_samples
+from spdlearn.data.readers import as_recordings
 
 USUAL_DURATION = 4.0  # seconds: of an attempt whose event is only a marker
 
@@ -89,7 +85,7 @@ def find_attempts(
         duration = USUAL_DURATION
         warnings.warn(
             f"The events are markers without a duration, so each attempt is taken to last "
-            f"{duration:g} s. Give their real length with model.attempt_duration.",
+            f"{duration:g} s. Give their real length with `model.attempt_duration`.",
             DataWarning,
             stacklevel=2,
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import sosfilt
 
-from spdlearn.switch._blocks import BlockCutter, Blocks, name_channels
+from spdlearn.data.preprocessing import BlockCutter, Blocks, name_channels
 
 _LEVEL_RANGE = 100  # an amplitude this many times off the calibration's is not brain activity
 

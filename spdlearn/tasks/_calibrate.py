@@ -3,8 +3,9 @@
 import numpy as np
 from omegaconf import DictConfig
 
-from spdlearn._terminal import say, show_table
-from spdlearn.evaluation import ResultFolder, calibrate
+from spdlearn._base import say, show_table
+from spdlearn.evaluation import calibrate
+from spdlearn.results import ResultFolder
 from spdlearn.tasks._data import load_trials
 from spdlearn.tasks._decode import RECENTRED, build_decoder, describe
 from spdlearn.tasks._job import plain, writes_results

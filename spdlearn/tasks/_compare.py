@@ -7,15 +7,18 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._errors import InputError
-from spdlearn._files import write_atomically
-from spdlearn._terminal import say, show_table
-from spdlearn.evaluation._comparison import compare_jobs
-from spdlearn.evaluation._results import write_csv
-from spdlearn.evaluation._variants import find_jobs
-from spdlearn.interpret._stability import stability_of_jobs
-from spdlearn.report import _compare as page
-from spdlearn.report._page import write_page
+from spdlearn._base import InputError, say, show_table, write_atomically
+from spdlearn.evaluation import compare_jobs
+from spdlearn.interpret import stability_of_jobs
+from spdlearn.report import (
+    comparison_plots,
+    comparison_tables,
+    latex,
+    stability_sections,
+    sweep_caveats,
+    write_page,
+)
+from spdlearn.results import find_jobs, write_csv
 
 
 def run(cfg: DictConfig) -> None:
@@ -26,7 +29,7 @@ def run(cfg: DictConfig) -> None:
     jobs, notes = find_jobs(results)
     comparison = compare_jobs(jobs, notes, metric=metric, baseline=cfg.baseline)
     stability = stability_of_jobs(jobs)
-    caveats, tables = page.caveats(jobs), list(page.tables(comparison))
+    caveats, tables = sweep_caveats(jobs), list(comparison_tables(comparison))
 
     for section in tables:
         show_table(section.table, title=section.title)
@@ -40,10 +43,10 @@ def run(cfg: DictConfig) -> None:
     files = {"compare": scores, "compare_tests": comparison.tests, "compare_stability": stability}
     for name, table in files.items():
         write_csv(out / f"{name}.csv", table.assign(data=data))
-    write_atomically(out / "compare.tex", page.latex(tables, caveats, comparison.notes))
+    write_atomically(out / "compare.tex", latex(tables, caveats, comparison.notes))
     write_page(
         out / "compare.html",
-        chain(tables, page.plots(comparison), page.stability_sections(stability)),
+        chain(tables, comparison_plots(comparison), stability_sections(stability)),
         title="spdlearn compare",
         subtitle=f"{len(jobs)} runs in {results}",
         caveats=caveats,

@@ -9,16 +9,29 @@ from typing import Any
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn.data import Preprocessing, Recording, Trials, cut_trials, prepare
-from spdlearn.data._bci_iv_2a import bci_iv_2a_files, read_bci_iv_2a
-from spdlearn.data._bids import bids_files, read_bids
-from spdlearn.data._cache import cached, default_folder
-from spdlearn.data._files import files_read, read_files
-from spdlearn.data._moabb import moabb_files, read_moabb
-from spdlearn.data._names import listed
-from spdlearn.data._physionet import physionet_files, read_physionet
-from spdlearn.data._precut import adapt_trials, unused_settings
+from spdlearn._base import DataWarning, InputError, listed
+from spdlearn.data import (
+    Preprocessing,
+    Recording,
+    Trials,
+    cached,
+    cut_trials,
+    default_folder,
+    prepare,
+    read_bci_iv_2a,
+    read_bids,
+    read_files,
+    read_moabb,
+    read_physionet,
+)
+from spdlearn.data.preprocessing import adapt_trials, unused_settings
+from spdlearn.data.readers import (
+    bci_iv_2a_files,
+    bids_files,
+    files_read,
+    moabb_files,
+    physionet_files,
+)
 
 _SETTINGS = [field.name for field in fields(Preprocessing)]
 # The readers whose trials are cached, each with what lists its files from the same arguments.

@@ -6,13 +6,11 @@ import pandas as pd
 from omegaconf import DictConfig
 
 from spdlearn import decoders
-from spdlearn._errors import InputError, check_choice
-from spdlearn._terminal import say, show_table
+from spdlearn._base import InputError, check_choice, say, show_table, tally
 from spdlearn.data import Trials
-from spdlearn.data._names import tally
-from spdlearn.evaluation import Evaluation, ResultFolder, evaluate
-from spdlearn.evaluation._scores import summary_table
-from spdlearn.evaluation._store import ModelStore
+from spdlearn.evaluation import Evaluation, ModelStore, evaluate, summary_table
+from spdlearn.results import ResultFolder
+from spdlearn.switch import Switch
 from spdlearn.tasks._data import load_trials, preprocessing
 from spdlearn.tasks._job import build, plain, writes_results
 
@@ -34,7 +32,7 @@ def build_decoder(cfg: DictConfig) -> Any:
     """The config's model, behind a learned band if one is asked for."""
     check_choice("band_from", cfg.band_from, ("none", *_BAND_LEARNERS))
     estimator = build(cfg.model)
-    if type(estimator).__module__.startswith("spdlearn.switch"):
+    if isinstance(estimator, Switch):
         raise InputError(
             f"model={cfg.model.name} detects events in continuous EEG. Add task=switch."
         )

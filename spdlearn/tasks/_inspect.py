@@ -15,14 +15,22 @@ import pandas as pd
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._errors import InputError
-from spdlearn._terminal import say, show_table
-from spdlearn.data import Preprocessing, Recording, Trials
-from spdlearn.data._channels import BRAIN_TYPES, add_positions, channel_types, standard_names
-from spdlearn.data._events import annotated, class_events, is_cue, stretches
-from spdlearn.data._names import listed, natural, tally
-from spdlearn.data._quality import find_faults
-from spdlearn.data._samples import read_samples, spans
+from spdlearn._base import InputError, listed, natural, say, show_table, tally
+from spdlearn.data import (
+    BRAIN_TYPES,
+    Preprocessing,
+    Recording,
+    Trials,
+    add_positions,
+    annotated,
+    channel_types,
+    class_events,
+    has_position,
+    is_cue,
+    standard_names,
+    stretches,
+)
+from spdlearn.data.preprocessing import find_faults, read_samples, spans
 from spdlearn.evaluation import split
 from spdlearn.tasks._data import as_trials, preprocessing, read
 
@@ -142,7 +150,8 @@ def _channel_lines(original: mne.Info) -> tuple[str, ...]:
     for name, kind in zip(names, types, strict=True):
         groups.setdefault(kind, []).append(name)
     brain = [i for i, kind in enumerate(types) if kind in BRAIN_TYPES]
-    unplaced = [names[i] for i in brain if not np.nan_to_num(info["chs"][i]["loc"][:3]).any()]
+    placed = has_position(info)
+    unplaced = [names[i] for i in brain if not placed[i]]
     groups |= {"marked bad": standard_names(info["bads"])}
     lines = [f"{len(own)} {kind}: {listed(own, 64)}" for kind, own in groups.items() if own]
     return (

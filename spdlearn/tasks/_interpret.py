@@ -9,12 +9,18 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn.data import Trials
-from spdlearn.evaluation import Fitted, ResultFolder
-from spdlearn.interpret import Components, find_components, frequency_response, stability
-from spdlearn.interpret._dipoles import COLUMNS, DipoleScan
-from spdlearn.report._scalp import write_channels
+from spdlearn._base import DataWarning, InputError
+from spdlearn.data import Trials, channel_table
+from spdlearn.evaluation import Fitted
+from spdlearn.interpret import (
+    DIPOLE_COLUMNS,
+    Components,
+    DipoleScan,
+    find_components,
+    frequency_response,
+    stability,
+)
+from spdlearn.results import ResultFolder
 
 LAST_FILE = "patterns.csv"  # so a folder that has it has them all
 NO_DIPOLES = "No dipoles were fitted"
@@ -42,7 +48,7 @@ def write_interpretation(folder: ResultFolder, trials: Trials, fitted: Sequence[
                 table.insert(0, "subject", each.group.subject)
                 table.insert(1, "session", each.group.session)
                 tables[name].append(table)
-        write_channels(folder, trials.info)
+        folder.write_table("channels.csv", channel_table(trials.info))
         for name, rows in tables.items():
             folder.write_table(name, pd.concat(rows))
 
@@ -83,7 +89,7 @@ def _dipoles(
             if forward is not None:  # it was asked for, so this deserves the warning
                 raise
             folder.note(f"{NO_DIPOLES}. {error}")
-    return [pd.DataFrame(columns=[*COLUMNS, "head"])] * len(models)
+    return [pd.DataFrame(columns=[*DIPOLE_COLUMNS, "head"])] * len(models)
 
 
 def _summary(found: Components) -> pd.DataFrame:

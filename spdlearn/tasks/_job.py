@@ -15,13 +15,8 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from spdlearn import __version__
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._files import write_atomically
-from spdlearn._numbers import check_number
-from spdlearn._terminal import say
-from spdlearn.evaluation import ResultFolder
-from spdlearn.evaluation._results import FINISHED, WORK
-from spdlearn.evaluation._variants import flatten
+from spdlearn._base import DataWarning, InputError, check_number, say, write_atomically
+from spdlearn.results import FINISHED, WORK, ResultFolder, flatten
 from spdlearn.tasks._tracking import tracked
 
 _PACKAGES = (
@@ -49,7 +44,7 @@ def writes_results(
             say(f"{folder.path} already holds this run, finished. Choose another out to repeat it.")
             return
         with tracked(folder):
-            with _noting_warnings(folder), _tidy_on_failure(folder):
+            with noting_warnings(folder), _tidy_on_failure(folder):
                 task(cfg, folder)
             if folder.notes:
                 write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))
@@ -127,7 +122,7 @@ def _tidy_on_failure(folder: ResultFolder) -> Iterator[None]:
 
 
 @contextmanager
-def _noting_warnings(folder: ResultFolder) -> Iterator[None]:
+def noting_warnings(folder: ResultFolder) -> Iterator[None]:
     """Keep each distinct `DataWarning` with the results, besides showing it."""
     show = warnings.showwarning
 

@@ -12,22 +12,27 @@ import pandas as pd
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from spdlearn._errors import DataWarning, InputError, check_choice
-from spdlearn._numbers import check_number
-from spdlearn._terminal import say
-from spdlearn.data import Trials, prepare
-from spdlearn.data._files import as_recordings
-from spdlearn.data._filters import check_band, rate_ratio
-from spdlearn.data._names import as_names
-from spdlearn.decoders import TrainedDecoder, load_decoder
-from spdlearn.evaluation import ResultFolder
-from spdlearn.evaluation._results import write_csv
-from spdlearn.switch._blocks import block_size
-from spdlearn.switch._live import Reader, Reading, decoder_reader, follow, switch_reader
-from spdlearn.switch._lsl import UNITS, Replay, Stream, make_outlet, on_this_machine
-from spdlearn.switch._offline import warn_of_recentring
-from spdlearn.switch._runs import read_run
-from spdlearn.switch._sliding import SlidingDecoder, needed_channels
+from spdlearn._base import DataWarning, InputError, check_choice, check_number, say
+from spdlearn.data import Trials, as_names, prepare
+from spdlearn.data.preprocessing import block_size, check_band, rate_ratio
+from spdlearn.data.readers import as_recordings
+from spdlearn.results import ResultFolder, write_csv
+from spdlearn.saving import TrainedDecoder, load_decoder
+from spdlearn.stream import (
+    UNITS,
+    Reader,
+    Reading,
+    Replay,
+    SlidingDecoder,
+    Stream,
+    decoder_reader,
+    follow,
+    make_outlet,
+    needed_channels,
+    on_this_machine,
+    switch_reader,
+)
+from spdlearn.switch import read_run, warn_of_recentring
 from spdlearn.tasks._data import read
 from spdlearn.tasks._job import plain, writes_results
 

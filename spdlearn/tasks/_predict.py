@@ -6,13 +6,11 @@ from dataclasses import fields, replace
 import numpy as np
 from omegaconf import DictConfig
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._terminal import say
+from spdlearn._base import DataWarning, InputError, listed, say, tally
 from spdlearn.data import Preprocessing
-from spdlearn.data._names import listed, tally
-from spdlearn.decoders import TrainedDecoder, load_decoder
-from spdlearn.evaluation import ResultFolder
-from spdlearn.evaluation._scores import prediction_table, score_table
+from spdlearn.evaluation import prediction_table, score_table
+from spdlearn.results import ResultFolder
+from spdlearn.saving import TrainedDecoder, load_decoder
 from spdlearn.tasks._data import load_recordings, load_trials, preprocessing
 from spdlearn.tasks._decode import describe, show_scores
 from spdlearn.tasks._job import writes_results

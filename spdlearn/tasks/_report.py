@@ -6,22 +6,17 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._errors import InputError
-from spdlearn._files import write_atomically
-from spdlearn._terminal import say
+from spdlearn._base import InputError, say, write_atomically
 from spdlearn.data import Trials
-from spdlearn.decoders import load_decoder
-from spdlearn.decoders._recenter import InputMap
-from spdlearn.evaluation import Fitted, ResultFolder, split
-from spdlearn.evaluation._loop import align_sessions
-from spdlearn.evaluation._store import model_files
-from spdlearn.evaluation._variants import find_runs
-from spdlearn.interpret._dipoles import DipoleScan
-from spdlearn.report import write_report
-from spdlearn.report._page import TASKS
+from spdlearn.decoders import InputMap
+from spdlearn.evaluation import Fitted, align_sessions, model_files, split
+from spdlearn.interpret import DipoleScan
+from spdlearn.report import TASKS, write_report
+from spdlearn.results import ResultFolder, find_runs
+from spdlearn.saving import load_decoder
 from spdlearn.tasks._data import load_trials
 from spdlearn.tasks._interpret import LAST_FILE, NO_DIPOLES, write_interpretation
-from spdlearn.tasks._job import _noting_warnings
+from spdlearn.tasks._job import noting_warnings
 
 _READER = re.compile(r"spdlearn\.data(\._\w+)?\.(read_|simulate)\w*")
 
@@ -78,7 +73,7 @@ def _interpret(folder: ResultFolder, forward: str | None) -> None:
     if folder.has("notes.txt"):
         earlier = (folder.path / "notes.txt").read_text("utf-8").splitlines()
         folder.notes = [note for note in earlier if NO_DIPOLES not in note]
-    with _noting_warnings(folder):
+    with noting_warnings(folder):
         write_interpretation(folder, trials, list(_saved_models(folder, trials)))
     if folder.notes or folder.has("notes.txt"):
         write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))

@@ -9,20 +9,29 @@ import pandas as pd
 from omegaconf import DictConfig
 from sklearn.base import clone
 
-from spdlearn._errors import DataWarning, InputError
-from spdlearn._numbers import check_number
-from spdlearn._terminal import show_table
-from spdlearn.data import Preprocessing, Recording, Trials
-from spdlearn.data._events import class_events
-from spdlearn.data._reconcile import common_channels
-from spdlearn.evaluation import ResultFolder, evaluate
-from spdlearn.evaluation._loop import Fitted, mixed
-from spdlearn.report._scalp import write_channels
-from spdlearn.source import Evoked, SourceClassifier, accuracy_curves, t_maps
-from spdlearn.source._choices import FEATURES, default_features
-from spdlearn.source._diagnostics import COUNTS
-from spdlearn.source._features import Features
-from spdlearn.source._scores import gain_summary, gain_table, pair_outcomes, pair_table
+from spdlearn._base import DataWarning, InputError, check_number, show_table
+from spdlearn.data import Preprocessing, Recording, Trials, channel_table, class_events
+from spdlearn.data.preprocessing import common_channels
+from spdlearn.evaluation import (
+    Fitted,
+    evaluate,
+    gain_summary,
+    gain_table,
+    mixed,
+    pair_outcomes,
+    pair_table,
+)
+from spdlearn.results import ResultFolder
+from spdlearn.source import (
+    COUNTS,
+    FEATURES,
+    Evoked,
+    Features,
+    SourceClassifier,
+    accuracy_curves,
+    default_features,
+    t_maps,
+)
 from spdlearn.tasks._data import as_trials, load_trials, preprocessing, read
 from spdlearn.tasks._decode import cross_validate
 from spdlearn.tasks._job import build, plain, writes_results
@@ -60,7 +69,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
             tables[name] = pd.concat([tables.get(name), table], ignore_index=True)
     for name, table in tables.items():
         folder.write_table(f"{name}.csv", table.assign(inverse=cfg.inverse.name))
-    write_channels(folder, trials.info)
+    folder.write_table("channels.csv", channel_table(trials.info))
 
 
 def _load(cfg: DictConfig, folder: ResultFolder) -> tuple[Trials, Features]:

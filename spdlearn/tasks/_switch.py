@@ -8,27 +8,32 @@ from dataclasses import fields, replace
 import pandas as pd
 from omegaconf import DictConfig
 
-from spdlearn._errors import DataWarning, InputError, check_choice
-from spdlearn._terminal import say, show_table
-from spdlearn.data import Preprocessing, Recording
-from spdlearn.data._events import class_events
-from spdlearn.data._names import listed, natural
-from spdlearn.decoders import TrainedDecoder
-from spdlearn.evaluation import ResultFolder
-from spdlearn.switch import CSPSwitch, RiemannSwitch
-from spdlearn.switch._base import Switch
-from spdlearn.switch._evaluation import Plan, cone_table, curve_table, fit, make_plans, run_fold
-from spdlearn.switch._offline import (
-    Run,
-    Tested,
-    apply,
+from spdlearn._base import DataWarning, InputError, check_choice, listed, natural, say, show_table
+from spdlearn.data import Preprocessing, Recording, class_events
+from spdlearn.evaluation.switch import (
+    Plan,
     by_session,
-    score_table,
+    cone_table,
+    curve_table,
+    event_scores,
+    event_summary,
+    fit_switch,
+    make_plans,
+    run_fold,
+)
+from spdlearn.results import ResultFolder
+from spdlearn.saving import TrainedDecoder
+from spdlearn.switch import (
+    CSPSwitch,
+    RiemannSwitch,
+    Run,
+    Switch,
+    Tested,
+    find_attempts,
+    run_switch,
     trigger_table,
     warn_of_faults,
 )
-from spdlearn.switch._runs import find_attempts
-from spdlearn.switch._summary import summary_table
 from spdlearn.tasks._data import load_recordings, preprocessing
 from spdlearn.tasks._job import build, writes_results
 
@@ -61,7 +66,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         for name, each in switches.items():
             for file, table in _cross_validate(each, name, plan, cfg, main=each is switch):
                 tables[file].append(table)
-        final = fit(switch, plan.runs)
+        final = fit_switch(switch, plan.runs)
         tables["cone.csv"].append(cone_table(final, plan.runs[0]))
         origin = {"model": cfg.model.name, "data": cfg.data.name, "seed": cfg.seed}
         origin |= {"subject": plan.group.subject, "session": plan.group.session}
@@ -77,7 +82,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
             folder.write_table(file, table)
     scores = pd.concat(tables["scores.csv"] + tables["baseline.csv"])
     show_table(
-        summary_table(scores), title=f"Switches on {cfg.data.name} data, {cfg.protocol.name}"
+        event_summary(scores), title=f"Switches on {cfg.data.name} data, {cfg.protocol.name}"
     )
     say("Chance is what the same triggers score when they are shifted in time.")
     if switch.recenter:
@@ -89,15 +94,15 @@ def predict(trained: TrainedDecoder, recordings: Sequence[Recording], folder: Re
     for recording in recordings:
         for note in recording.notes:
             folder.note(note)
-    tested = apply(trained.estimator, recordings)
+    tested = run_switch(trained.estimator, recordings)
     triggers = trigger_table(tested)
     folder.write_table("triggers.csv", triggers)
     say(f"The switch fired {len(triggers)} times in {_minutes([one.run for one in tested])}.")
     if "correct" in triggers:
         name = trained.origin.get("model", type(trained.estimator).__name__)
-        scores = score_table(tested, model=name, fold=0, seed=folder.config["seed"])
+        scores = event_scores(tested, model=name, fold=0, seed=folder.config["seed"])
         folder.write_table("scores.csv", scores)
-        show_table(summary_table(scores), title=f"{name} on {folder.config['data']['name']} data")
+        show_table(event_summary(scores), title=f"{name} on {folder.config['data']['name']} data")
         say("This is a test only of runs that the switch was not calibrated on.")
 
 
@@ -109,7 +114,7 @@ def _cross_validate(
     for fold, (train, test) in enumerate(plan.folds):
         tested = run_fold(switch, train, test)
         everything += tested
-        scores = score_table(tested, model=name, fold=fold, seed=cfg.seed)
+        scores = event_scores(tested, model=name, fold=fold, seed=cfg.seed)
         yield "scores.csv" if main else "baseline.csv", scores
         for one in tested:
             if not one.run.is_rest:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from spdlearn._errors import import_extra
-from spdlearn.evaluation import ResultFolder
+from spdlearn._base import import_extra
+from spdlearn.results import ResultFolder
 
 
 @contextmanager

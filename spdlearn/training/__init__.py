@@ -1,1 +1,4 @@
 """How networks are trained. Its public face is the estimators of `spdlearn.decoders`."""
+
+from spdlearn.training._recipe import Recipe
+from spdlearn.training._train import train

@@ -9,7 +9,7 @@ from lightning.pytorch import Callback, Trainer
 from safetensors.torch import load_file, save
 from tqdm.auto import tqdm
 
-from spdlearn._files import write_atomically
+from spdlearn._base import write_atomically
 
 
 class Progress(Callback):

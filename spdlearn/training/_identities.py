@@ -13,7 +13,7 @@ from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
 from spdlearn.geometry import unvech, vech
-from spdlearn.nn._temporal import fast_length
+from spdlearn.nn import fast_length
 
 Index = slice | Tensor
 

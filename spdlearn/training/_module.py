@@ -10,8 +10,8 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
-from spdlearn._errors import InputError
-from spdlearn.nn._spd import geoopt
+from spdlearn._base import InputError
+from spdlearn.nn import geoopt
 from spdlearn.training._identities import Index
 from spdlearn.training._paths import Path
 from spdlearn.training._recipe import Recipe
@@ -108,7 +108,7 @@ class Training(LightningModule):
         epoch = int(self.epochs_done)
         totals = self.trainer.strategy.reduce(self._totals, reduce_op="sum")
         if not totals.isfinite().all():
-            raise InputError(f"Training diverged in epoch {epoch + 1}. Lower model.lr.")
+            raise InputError(f"Training diverged in epoch {epoch + 1}. Lower `model.lr`.")
         self.history[epoch, :, :2] = totals / self._counts[:, None]
         self.epochs_done += 1
         if self.best is not None:

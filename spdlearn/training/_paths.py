@@ -7,10 +7,9 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor, nn
 
-from spdlearn.data._limits import free_memory
-from spdlearn.models._spdnet import SPDNetwork
-from spdlearn.nn import Covariance
-from spdlearn.nn._spd import geoopt
+from spdlearn._base import free_memory
+from spdlearn.models import SPDNetwork
+from spdlearn.nn import Covariance, geoopt
 from spdlearn.training._identities import Covariances, Identity, Index, Lags, Sizes, Spectra
 
 _SCRATCH = 2**21  # numbers in a step's largest intermediate: about what a CPU's cache holds

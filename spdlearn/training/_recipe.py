@@ -6,8 +6,7 @@ from typing import Any
 
 import torch
 
-from spdlearn._errors import check_choice
-from spdlearn._numbers import check_number
+from spdlearn._base import check_choice, check_number
 
 _PRECISIONS = ("64-true", "32-true", "bf16-mixed", "16-mixed")
 

@@ -17,7 +17,7 @@ from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from spdlearn._errors import InputError, suggest
+from spdlearn._base import InputError, suggest
 from spdlearn.training._callbacks import Checkpoint, Progress
 from spdlearn.training._module import Training
 
@@ -39,7 +39,7 @@ def run(module: Training, checkpoint: Path | None = None) -> None:
                 raise KeyboardInterrupt from None
             raise
         except torch.linalg.LinAlgError as error:
-            raise InputError("Training diverged: a matrix holds NaN. Lower model.lr.") from error
+            raise InputError("Training diverged: a matrix holds NaN. Lower `model.lr`.") from error
     module.cpu()
 
 
@@ -61,7 +61,7 @@ def _make_trainer(module: Training, callbacks: list[Callback]) -> Trainer:
     known = inspect.signature(Trainer).parameters
     if unknown := sorted(options.keys() - known.keys()):
         hint = suggest(unknown[0], known)
-        raise InputError(f"trainer.{unknown[0]} is no argument of Lightning's Trainer.{hint}")
+        raise InputError(f"`trainer.{unknown[0]}` is no argument of Lightning's Trainer.{hint}")
     if options["accelerator"] == "auto":  # never Apple's MPS, which lacks float64 and eigh
         options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if options["accelerator"] in ("cuda", "gpu") and not torch.cuda.is_available():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
-from spdlearn import InputError
+from spdlearn._base import InputError, command_wording
 from spdlearn.data import Preprocessing, cut_trials, read_files
 
 NAMES = ("C3", "Cz", "C4", "Pz")
@@ -48,8 +48,8 @@ def assert_same(trials, expected, tolerance=1e-9):
 
 
 def refusal(call, *arguments, **options):
-    """Return the message with which a call is refused, which must be short."""
-    with pytest.raises(InputError) as caught:
+    """Return the message with which the command would refuse a call, which must be short."""
+    with command_wording(), pytest.raises(InputError) as caught:
         call(*arguments, **options)
     message = str(caught.value)
     assert "\n" not in message

@@ -118,6 +118,7 @@ def test_calibration_takes_trials_that_are_sorted_by_class():
     assert set(scores["n_trials"]) == {60 - 8}
 
 
+@pytest.mark.usefixtures("as_command")
 def test_calibration_never_trains_on_its_test_trials():
     class Memorising(MDM):
         def _fit(self, X, y):

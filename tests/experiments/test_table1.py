@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from experiments.cnn_spdnet import table1
-from tests.data.bci_iv_2a_files import write_mat
+from tests.data.readers.bci_iv_2a_files import write_mat
 
 
 def test_nine_subjects_and_three_models_stand_beside_the_paper(tmp_path, capsys):

@@ -14,7 +14,7 @@ from mne.io import read_raw
 from spdlearn import load_decoder
 from spdlearn.cli import main
 from spdlearn.data import simulate
-from spdlearn.decoders._storage import FORMAT_VERSION
+from spdlearn.saving._format import FORMAT_VERSION
 
 DATA = ["data.montage=8", "data.rate=64", "data.sessions=[1]", "data.runs=[1,2]", "data.n_trials=8"]
 BRIEF = ["trainer.max_epochs=10", "protocol=leave_one_run_out", "report=false"]

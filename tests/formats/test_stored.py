@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from mne.io import read_raw
 
-from spdlearn.decoders._storage import FORMAT_VERSION
 from spdlearn.evaluation import compare
 from spdlearn.report import write_report
+from spdlearn.saving._format import FORMAT_VERSION
 from tests.formats.freeze import KINDS, outputs
 
 HERE = Path(__file__).parent

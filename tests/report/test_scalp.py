@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from spdlearn.data._channels import make_info
+from spdlearn.data._positions import channel_table
 from spdlearn.evaluation import ResultFolder
-from spdlearn.report._scalp import Scalp, channel_table, write_channels
+from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import new_figure
 
 CAP = ["Fz", "C3", "Cz", "C4", "Pz", "T7", "T8", "Oz"]
@@ -18,7 +19,7 @@ def value_at(image, point):
 
 def test_a_saved_cap_draws_values_by_name_with_the_left_on_the_left(tmp_path):
     folder = ResultFolder(tmp_path, {"data": {"name": "arrays"}})
-    write_channels(folder, make_info([*CAP, "=1+1"], 100))
+    folder.write_table("channels.csv", channel_table(make_info([*CAP, "=1+1"], 100)))
     scalp, ax = Scalp.read(folder), new_figure().subplots()
     image = scalp.draw(ax, CAP[::-1], [1e-13 * (name == "C3") for name in CAP[::-1]])
     c3, c4 = ax.lines[-1].get_xydata()

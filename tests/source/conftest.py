@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from spdlearn.data import Preprocessing, cut_trials, simulate
-from spdlearn.data._simulated_meg import _helmet
-from spdlearn.data._simulation_head import make_cap
+from spdlearn.data.simulation._head import make_cap
+from spdlearn.data.simulation._meg import _helmet
 from spdlearn.source import HeadModel
 
 

@@ -15,6 +15,7 @@ from sklearn.svm import LinearSVC
 from spdlearn import InputError, load_decoder
 from spdlearn.data import Preprocessing, cut_trials, simulate
 from spdlearn.decoders import TrainedDecoder
+from spdlearn.evaluation._pairwise import gain_over_sensors, pair_outcomes
 from spdlearn.source import (
     BandPower,
     Beamformer,
@@ -24,7 +25,6 @@ from spdlearn.source import (
     accuracy_curves,
 )
 from spdlearn.source._choices import INVERSES
-from spdlearn.source._scores import gain_over_sensors, pair_outcomes
 
 TRAIN, TEST = np.arange(30), np.arange(30, 45)
 

@@ -76,6 +76,7 @@ def test_latencies_past_the_trial_are_dropped():
         (Evoked(latencies=["soon"]), "features.latencies=soon"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_refusals(features, message):
     with pytest.raises(InputError, match=message):
         features._adapted(200, sfreq=100, tmin=0)

@@ -159,6 +159,7 @@ def test_bad_channels_are_ignored_and_one_window_equals_a_batch(heads, inverse):
         (Beamformer(pick_ori="max_power"), "eeg", "Did you mean max-power"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_refusals(heads, inverse, sensors, message):
     with pytest.raises(InputError, match=message):
         inverse.fit(measure(heads[sensors]).data, heads[sensors])

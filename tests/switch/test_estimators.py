@@ -170,6 +170,7 @@ def test_markers_get_a_duration(record):
         ({"adapt": True, "recenter": True}, "Choose one"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_settings_are_refused(run, settings, message):
     with pytest.raises(InputError, match=message):
         RiemannSwitch(**settings).fit(run)

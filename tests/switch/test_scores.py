@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from spdlearn.evaluation.switch._tables import pool
 from spdlearn.switch import score_triggers
-from spdlearn.switch._scores import Outcome, score_with_chance
-from spdlearn.switch._summary import pool
+from spdlearn.switch._trigger_scores import Outcome, score_with_chance
 
 
 def test_scores_worked_by_hand():

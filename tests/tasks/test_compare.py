@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from spdlearn.evaluation import ResultFolder, compare
-from spdlearn.evaluation._results import read_csv
 from spdlearn.interpret import seed_stability
+from spdlearn.results._csv import read_csv
 
 SUBJECTS = ["=1+1", "01", "<b>x</b>", "[a_b]&50%", "5", "6"]
 

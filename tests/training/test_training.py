@@ -156,6 +156,7 @@ def test_a_users_network_never_meets_held_out_trials():
         ({"lr": 1e308, "max_epochs": 5}, "diverged"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_settings_are_named(options, message):
     with pytest.raises(InputError, match=message):
         SPDNetClassifier(**options).fit(X, Y)

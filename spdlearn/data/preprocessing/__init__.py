@@ -1,0 +1,25 @@
+"""From recordings to trials or blocks: channels, rates, filters, windows and faults."""
+
+from spdlearn.data.preprocessing._blocks import (
+    BlockCutter,
+    Blocks,
+    as_blocks,
+    as_chunk,
+    block_size,
+    name_channels,
+)
+from spdlearn.data.preprocessing._continuous import prepare
+from spdlearn.data.preprocessing._cutting import cut_trials
+from spdlearn.data.preprocessing._faults import fault_codes, find_faults
+from spdlearn.data.preprocessing._filters import (
+    check_band,
+    design,
+    filter_zero_phase,
+    rate_ratio,
+    resample,
+    settling_samples,
+)
+from spdlearn.data.preprocessing._precut import adapt_trials, unused_settings
+from spdlearn.data.preprocessing._reconcile import common_channels
+from spdlearn.data.preprocessing._samples import read_samples, spans
+from spdlearn.data.preprocessing._settings import Preprocessing, positive

@@ -1,0 +1,99 @@
+"""Cut a stream into equal blocks, whatever its chunks, and find the blocks that are not signal."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spdlearn._base import InputError, listed
+from spdlearn.data.preprocessing._faults import FAULT_NAMES, MIN_BLOCK, fault_codes
+
+
+class Blocks(NamedTuple):
+    """Consecutive blocks of a stream.
+
+    Attributes:
+        samples: (channels, blocks, samples).
+        end: how many samples the stream held at the end of each.
+        age: how many sound blocks in a row end with each; 0 for one that is not sound.
+        fault: the latest fault up to each, in words; "" before the first.
+    """
+
+    samples: np.ndarray
+    end: np.ndarray
+    age: np.ndarray
+    fault: list[str]
+
+
+class BlockCutter:
+    """Takes chunks of any size, and returns the blocks of `size` samples that they complete.
+
+    The channels at the indices `ignored` are set to zero and never found faulty.
+    """
+
+    def __init__(self, ch_names: Sequence[str], size: int, *, ignored: Sequence[int] = ()) -> None:
+        self._ch_names, self._size, self._ignored = list(ch_names), size, list(ignored)
+        self._pending = np.empty((len(ch_names), 0))
+        self._end = self._age = 0
+        self._fault = ""
+
+    def push(self, chunk: np.ndarray) -> Blocks | None:
+        """Add (channels, samples). Return None if that completes no block."""
+        samples = np.hstack([self._pending, chunk]) if self._pending.size else chunk
+        n_blocks = samples.shape[1] // self._size
+        self._pending = samples[:, n_blocks * self._size :].copy()
+        if not n_blocks:
+            return None
+        blocks = as_blocks(samples, self._size)
+        codes = fault_codes(blocks)
+        if self._ignored:
+            blocks = blocks.copy()
+            blocks[self._ignored], codes[self._ignored] = 0, 0
+
+        ages, faults = [], []
+        for k, faulty in enumerate(codes.max(axis=0).tolist()):
+            if faulty:
+                # The next block may hold the fault's last samples, so it is skipped as well.
+                self._age, self._fault = -2, self._describe(codes[:, k])
+            self._age += 1
+            ages.append(max(self._age, 0))
+            faults.append(self._fault)
+        end = self._end + self._size * np.arange(1, n_blocks + 1)
+        self._end = int(end[-1])
+        return Blocks(blocks, end, np.array(ages), faults)
+
+    def _describe(self, codes: np.ndarray) -> str:
+        code = codes[codes > 0].min()
+        return f"{FAULT_NAMES[code]} in {name_channels(self._ch_names, codes == code)}"
+
+
+def as_chunk(chunk: ArrayLike, n_chans: int) -> np.ndarray:
+    """Return a user's chunk as float64, (channels, samples)."""
+    samples = np.asarray(chunk, dtype=np.float64)
+    if samples.ndim != 2 or len(samples) != n_chans:
+        raise InputError(f"Expected a chunk of ({n_chans} channels, samples), not {samples.shape}.")
+    return samples
+
+
+def as_blocks(samples: np.ndarray, size: int) -> np.ndarray:
+    """Return the whole blocks of (channels, samples), as (channels, blocks, size)."""
+    n_blocks = samples.shape[1] // size
+    return samples[:, : n_blocks * size].reshape(len(samples), n_blocks, size)
+
+
+def block_size(key: str, seconds: float, sfreq: float) -> int:
+    """Return the samples between two decisions."""
+    if (size := round(seconds * sfreq)) < MIN_BLOCK:
+        raise InputError(
+            f"`{key}`={seconds:g} holds under {MIN_BLOCK} samples at {sfreq:g} Hz. "
+            f"Raise it to {MIN_BLOCK / sfreq:.3g} or more."
+        )
+    return size
+
+
+def name_channels(ch_names: Sequence[str], chosen: np.ndarray) -> str:
+    """Name the channels of a mask, for a message."""
+    if chosen.all():
+        return "every channel"
+    return listed([name for name, flag in zip(ch_names, chosen, strict=True) if flag], 4)

@@ -1,0 +1,155 @@
+"""Bring recordings to the same channels, in the same order, at the same rate."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from spdlearn._base import InputError, check_channels, listed, name_all
+from spdlearn.data._channels import (
+    BRAIN_TYPES,
+    add_positions,
+    channel_types,
+    find_channel,
+    match_channels,
+    standard_names,
+)
+from spdlearn.data.preprocessing._filters import check_band, reference_matrix
+from spdlearn.data.preprocessing._settings import Preprocessing
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The channels that several recordings share.
+
+    Attributes:
+        info: describes the kept channels.
+        picks: for each recording, the indices of the kept channels, then of those that serve
+            as a reference only.
+        mixing: takes the picked channels to the kept, referenced ones; None for no reference.
+    """
+
+    info: mne.Info
+    picks: list[list[int]]
+    mixing: np.ndarray | None
+    notes: list[str]
+
+
+def common_rate(
+    rates: Sequence[float], sources: Sequence[str], settings: Preprocessing
+) -> tuple[float, list[str]]:
+    """Return the rate that was asked for, or else the lowest, and a note on any resampling."""
+    if not rates:
+        raise InputError("There are no recordings.")
+    for rate, source in zip(rates, sources, strict=True):
+        check_band(settings, rate, source)
+    sfreq = settings.sfreq or float(min(rates))
+    others = [f"{rate:g}" for rate in sorted(set(rates) - {sfreq})]
+    return sfreq, [f"Resampled from {listed(others)} Hz to {sfreq:g} Hz."] if others else []
+
+
+def common_channels(
+    infos: Sequence[mne.Info], sources: Sequence[str], settings: Preprocessing, sfreq: float
+) -> Channels:
+    """Return the channels that were asked for, or else the good brain channels that all have."""
+    for info, source in zip(infos, sources, strict=True):
+        check_channels(info["nchan"], source)
+    notes: list[str] = []
+    first = infos[0]
+    types = channel_types(first)
+    if settings.channels is None:
+        kept = _shared(infos, sources, BRAIN_TYPES, notes)
+        if others := _of_types(first, set(types) - {*BRAIN_TYPES, "stim"}, bad=True):
+            notes.append(f"Left out channels that are neither EEG nor MEG: {listed(others)}.")
+    else:
+        kept = []
+        for name in settings.channels:
+            kinds = {"mag", "grad"} if name.lower() == "meg" else {name.lower()}
+            is_type = kinds & set(types) and name not in first["ch_names"]
+            kept += _shared(infos, sources, kinds, notes) if is_type else [name]
+
+    named = settings.reference if isinstance(settings.reference, tuple) else ()
+    spelled = standard_names(first["ch_names"])
+    own = list(dict.fromkeys(match_channels(kept, first["ch_names"], source=sources[0])))
+    reference = match_channels(named, first["ch_names"], source=sources[0])
+    read = list(dict.fromkeys(own + reference))
+    names = [spelled[i] for i in read]
+    picks = [read] + [
+        match_channels(names, info["ch_names"], source=source)
+        for info, source in zip(infos[1:], sources[1:], strict=True)
+    ]
+    if moved := [s for s, p in zip(sources, picks, strict=True) if _order(p) != _order(read)]:
+        notes.append(f"Put the channels of {name_all(moved)} in the order of {sources[0]}.")
+    bad = {name for info in infos for name in standard_names(info["bads"])}
+    if used := [name for name in names if name in bad]:
+        notes.append(f"Kept channels that are marked bad, as asked: {listed(used)}.")
+
+    mixing = None
+    if settings.reference is not None:
+        against = [read.index(i) for i in reference] or "average"
+        mixing = reference_matrix([types[i] for i in read], against)[: len(own)]
+    return Channels(_describe(first, own, sfreq, notes), picks, mixing, notes)
+
+
+def _of_types(info: mne.Info, kinds: Collection[str], *, bad: bool) -> list[str]:
+    """Return the standard names of the channels of these types, with or without the bad ones."""
+    names = info["ch_names"]
+    channels = zip(names, standard_names(names), channel_types(info), strict=True)
+    return [
+        new for old, new, kind in channels if kind in kinds and (bad or old not in info["bads"])
+    ]
+
+
+def _shared(
+    infos: Sequence[mne.Info],
+    sources: Sequence[str],
+    kinds: Collection[str],
+    notes: list[str],
+) -> list[str]:
+    """Return the channels of these types that are present and good in every recording."""
+    kept = _of_types(infos[0], kinds, bad=False)
+    seen: list[str] = []
+    bad: list[str] = []
+    for info, source in zip(infos, sources, strict=True):
+        present, good = (_of_types(info, kinds, bad=flag) for flag in (True, False))
+        if not good:
+            raise InputError(
+                f"{source} has no good EEG or MEG channel, only {listed(info['ch_names'])}. "
+                "Name those to use in `data.channels`."
+            )
+        if not (kept := [name for name in kept if find_channel(name, good)]):
+            raise InputError(
+                f"{source} shares no good channel with the recordings before it, such as "
+                f"{sources[0]}. Decode them apart."
+            )
+        seen += [name for name in present if not find_channel(name, seen)]
+        bad += [name for name in present if name not in good and name not in bad]
+    if bad:
+        notes.append(f"Left out channels that are marked bad: {listed(bad)}.")
+    if missing := [name for name in seen if name not in kept and name not in bad]:
+        notes.append(f"Left out channels that some recordings lack: {listed(missing)}.")
+    return kept
+
+
+def _describe(source: mne.Info, picks: list[int], sfreq: float, notes: list[str]) -> mne.Info:
+    spelled, types = standard_names(source["ch_names"]), channel_types(source)
+    with mne.use_log_level("error"):
+        info = mne.pick_info(source, picks)
+        info["bads"], info["subject_info"] = [], None
+        names = list(zip(info["ch_names"], picks, info.get_channel_types(), strict=True))
+        retyped = {name: types[i] for name, i, kind in names if kind != types[i]}
+        info.set_channel_types(retyped, on_unit_change="ignore")
+        renamed = {name: spelled[i] for name, i, _ in names if name != spelled[i]}
+        info.rename_channels(renamed)
+    if renamed:
+        changes = listed((f"{old} to {new}" for old, new in renamed.items()), 3)
+        notes.append(f"Renamed channels to their standard spelling: {changes}.")
+    with info._unlock():  # MNE has no public way to change the rate of an Info alone
+        info["sfreq"], info["lowpass"] = sfreq, min(info["lowpass"], sfreq / 2)
+    add_positions(info)
+    return info
+
+
+def _order(picks: list[int]) -> list[int]:
+    return np.argsort(picks).tolist()

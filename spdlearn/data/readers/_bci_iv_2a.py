@@ -1,0 +1,238 @@
+"""BCI Competition IV, data set 2a (Tangermann et al., 2012), as .mat or as .gdf files."""
+
+import re
+import warnings
+from collections import defaultdict
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from spdlearn._base import DataWarning, InputError
+from spdlearn.data._containers import Recording
+from spdlearn.data._events import GAP, UNKNOWN, Event, annotate, annotated
+from spdlearn.data._names import Names, as_names, choose, select
+from spdlearn.data.preprocessing import read_samples, spans
+from spdlearn.data.readers._finding import check_content, existing, suffix
+from spdlearn.data.readers._formats import open_recording, reading
+from spdlearn.data.readers._moabb import downloading, make_dataset
+
+_CHANNELS = (
+    *("Fz", "FC3", "FC1", "FCz", "FC2", "FC4", "C5", "C3", "C1", "Cz", "C2", "C4", "C6"),
+    *("CP3", "CP1", "CPz", "CP2", "CP4", "P1", "Pz", "P2", "POz", "EOG1", "EOG2", "EOG3"),
+)
+_TYPES = ["eeg"] * 22 + ["eog"] * 3
+_CLASSES = ("left_hand", "right_hand", "feet", "tongue")
+_CODES = {str(first + k): name for first in (1, 769) for k, name in enumerate(_CLASSES)}
+_UNKNOWN_CUE, _REJECTED, _NEW_RUN = "783", "1023", "32766"
+_CUE_DELAY, _CUE_LENGTH = 2.0, 4.0  # seconds from a trial's start to its cue, and of the imagery
+_ARTIFACT = "BAD_artifact"
+_NAME = re.compile(r"A0([1-9])([TE])\.(mat|gdf)", re.IGNORECASE)
+
+
+class _Session(NamedTuple):
+    """The files of one session."""
+
+    subject: str
+    session: str
+    file: Path
+    labels: Path | None
+
+
+def read_bci_iv_2a(
+    path: str | Path | None = None,
+    *,
+    subjects: Names = None,
+    sessions: Names = None,
+    runs: Names = None,
+    drop_artifacts: bool = False,
+) -> list[Recording]:
+    """Read the runs of BCI Competition IV 2a: left_hand, right_hand, feet and tongue.
+
+    Args:
+        path: a file, or a folder with A01T.mat … A09E.mat or A01T.gdf … A09E.gdf at any depth.
+            The labels of the E sessions' .gdf files, also named A01E.mat, may lie anywhere in it.
+            None downloads the .mat files through MOABB.
+        subjects: from 1 to 9; None takes all that there are.
+        sessions: T (training) and E (evaluation).
+        runs: from 1 to 6. The runs without trials do not count.
+        drop_artifacts: leave out the trials that the data set's authors marked.
+    """
+    recordings = []
+    for subject, session, file, labels in _locate(path, subjects, sessions):
+        raws = _gdf_runs(file, labels) if suffix(file) == ".gdf" else _mat_runs(file)
+        if not raws:
+            raise InputError(f"{file} holds no trials of BCI Competition IV 2a. Download it again.")
+        numbered = {str(number): raw for number, raw in enumerate(raws, start=1)}
+        for run in choose("run", runs, numbered, source=file):
+            raw = numbered[run]
+            if not drop_artifacts:
+                annotate(raw, [event for event in annotated(raw) if event.name != _ARTIFACT])
+            optional = frozenset({UNKNOWN})
+            recordings.append(Recording(raw, subject, session, run, str(file), _CODES, optional))
+    return recordings
+
+
+def bci_iv_2a_files(
+    path: str | Path | None = None, *, subjects: Names = None, sessions: Names = None, **_: Any
+) -> list[Path]:
+    """Return the files that `read_bci_iv_2a` reads."""
+    found = _locate(path, subjects, sessions)
+    return [file for session in found for file in (session.file, session.labels) if file]
+
+
+def _locate(path: str | Path | None, subjects: Names, sessions: Names) -> list[_Session]:
+    names = as_names("subjects", subjects)
+    subjects = names and [name.upper().removeprefix("A") for name in names]
+    root = None if path is None else existing(path)
+    files: list[Path] = []
+    if root is None:
+        dataset = make_dataset("BNCI2014_001")
+        for subject in choose("subject", subjects, "123456789", source="BCI Competition IV 2a"):
+            with downloading(f"BCI Competition IV 2a's subject {subject}"):
+                files += map(Path, dataset.data_path(int(subject)))
+    elif root.is_dir():
+        files = sorted(root.rglob("[Aa]0*"))
+    else:
+        files = [
+            root,
+            *(f for f in root.parent.rglob(f"{root.stem}.mat") if suffix(root) == ".gdf"),
+        ]
+    groups = defaultdict(list)
+    for file in files:
+        if match := _NAME.fullmatch(file.name):
+            groups[match[1], match[2].upper()].append(file)
+    if not groups:
+        raise InputError(
+            f"{root} holds no file of BCI Competition IV 2a, such as A01T.mat or A01T.gdf. "
+            "Give their folder, or leave `data.path` out to download them."
+        )
+    keys = sorted(groups, key=lambda key: (key[0], key[1] == "E"))
+    found = []
+    for i in select([(*key, "") for key in keys], subjects, sessions, None, root or "The data set"):
+        own = groups[keys[i]]
+        labels = [file for file in own if suffix(file) == ".mat" and _holds_labels(file)]
+        signals = sorted(set(own) - set(labels), key=lambda f: (f != root, suffix(f) != ".mat", f))
+        if signals:
+            found.append(_Session(*keys[i], signals[0], labels[0] if labels else None))
+    if not found:
+        raise InputError(f"{root} holds the labels only. Give a folder with the .gdf files too.")
+    return found
+
+
+def _holds_labels(file: Path) -> bool:
+    check_content(file)
+    with reading(file):
+        return "classlabel" in (name for name, _, _ in whosmat(file))
+
+
+def _class_names(file: Path, numbers: np.ndarray, count: int) -> list[str]:
+    numbers = np.ravel(numbers)
+    if len(numbers) != count or not np.isin(numbers, (1, 2, 3, 4)).all():
+        raise InputError(
+            f"{file} should hold {count} labels from 1 to 4, one for each trial, but holds "
+            f"{len(numbers)}: {np.unique(numbers)[:6].tolist()}. Download it again."
+        )
+    return [_CLASSES[int(number) - 1] for number in numbers]
+
+
+class _MatRun(mne.io.BaseRaw):
+    """A run that is read on demand, since the eighteen sessions would take 2 GB at once."""
+
+    def __init__(self, file: Path, index: int) -> None:
+        run = _mat_content(file)[index]
+        info = mne.create_info(list(_CHANNELS), float(run.fs), _TYPES)
+        extras = [{"index": index}]
+        super().__init__(info, last_samps=[len(run.X) - 1], filenames=[file], raw_extras=extras)
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        run = _mat_content(Path(self.filenames[fi]))[self._raw_extras[fi]["index"]]
+        volts = 1e-6 * run.X[start:stop].T[idx].astype(np.float64)
+        data[:] = volts if mult is None else mult @ volts
+
+
+def _mat_content(file: Path) -> np.ndarray:
+    return _load_mat(file.resolve(), file.stat().st_ctime_ns)
+
+
+@lru_cache(maxsize=1)
+def _load_mat(file: Path, version: int) -> np.ndarray:
+    content = loadmat(file, struct_as_record=False, squeeze_me=True)
+    if "data" not in content:
+        raise InputError(f"{file} has neither data nor classlabel. Download it again.")
+    return np.atleast_1d(content["data"])
+
+
+def _mat_runs(file: Path) -> list[mne.io.BaseRaw]:
+    raws: list[mne.io.BaseRaw] = []
+    with reading(file):
+        for index, run in enumerate(_mat_content(file)):
+            if not len(starts := np.atleast_1d(run.trial)):
+                continue
+            _check_width(file, run.X.shape[1])
+            raw = _MatRun(file, index)
+            onsets = (starts.astype(float) - 1) / raw.info["sfreq"] + _CUE_DELAY
+            names = _class_names(file, run.y, len(starts))
+            marked = np.flatnonzero(getattr(run, "artifacts", []))
+            cues = [Event(t, _CUE_LENGTH, name) for t, name in zip(onsets, names, strict=True)]
+            annotate(raw, cues + [cues[k]._replace(name=_ARTIFACT) for k in marked])
+            raws.append(raw)
+    return raws
+
+
+def _gdf_runs(file: Path, labels: Path | None) -> list[mne.io.BaseRaw]:
+    recording = open_recording(file)
+    raw, events = recording.raw, annotated(recording.raw)
+    _check_width(file, raw.info["nchan"])
+    raw.rename_channels(dict(zip(raw.ch_names, _CHANNELS, strict=True)))  # most have no real name
+    raw.set_channel_types(dict(zip(_CHANNELS, _TYPES, strict=True)), verbose="error")
+    cues = [e for e in events if e.name == _UNKNOWN_CUE or (e.name in _CODES and int(e.name) > 4)]
+    names = [_CODES.get(cue.name, UNKNOWN) for cue in cues]
+    if UNKNOWN in names and labels is not None:
+        with reading(labels):
+            names = _class_names(labels, loadmat(labels)["classlabel"], len(cues))
+    elif UNKNOWN in names:
+        warnings.warn(
+            f"{file} has cues of unknown class. To train or score on them, put the competition's "
+            f"file of true labels, {file.stem}.mat, in the same folder.",
+            DataWarning,
+            stacklevel=2,
+        )
+    cues = [Event(cue.onset, _CUE_LENGTH, name) for cue, name in zip(cues, names, strict=True)]
+    marked = [
+        Event(e.onset + _CUE_DELAY, _CUE_LENGTH, _ARTIFACT) for e in events if e.name == _REJECTED
+    ]
+    annotate(raw, cues + marked + _gaps(recording))
+
+    sfreq = raw.info["sfreq"]
+    edges = sorted(
+        {0, raw.n_times, *(round(e.onset * sfreq) for e in events if e.name == _NEW_RUN)}
+    )
+    return [
+        raw.copy().crop(start / sfreq, (stop - 1) / sfreq, verbose="error")
+        for start, stop in pairwise(edges)
+        if any(start <= round(cue.onset * sfreq) < stop for cue in cues)
+    ]
+
+
+def _gaps(recording: Recording) -> list[Event]:
+    """Between runs the file holds missing values, which MNE reads as -1600 µV on every channel."""
+    raw, eeg = recording.raw, list(range(22))
+    blocks = (read_samples(recording, eeg, *span) for span in spans(raw.n_times, len(_CHANNELS)))
+    missing = np.concatenate([~(block > -1599e-6).any(axis=0) for block in blocks])
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / raw.info["sfreq"]
+    return [Event(start, stop - start, GAP) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def _check_width(file: Path, count: int) -> None:
+    if count != len(_CHANNELS):
+        raise InputError(
+            f"{file} has {count} channels, and BCI Competition IV 2a has {len(_CHANNELS)}. "
+            "Use data=files for other recordings."
+        )

@@ -1,0 +1,86 @@
+"""A BIDS data set, through MNE-BIDS."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spdlearn._base import InputError, import_extra, natural
+from spdlearn.data._containers import Recording
+from spdlearn.data._events import annotate, annotated, is_cue
+from spdlearn.data._names import Names, choose, select
+from spdlearn.data.readers._finding import existing
+from spdlearn.data.readers._formats import drop_comment_prefix, open_recording, reading
+from spdlearn.data.readers._markers import with_stimulus_events
+
+_DATATYPES = ["eeg", "meg", "ieeg"]
+_EXTENSIONS = [".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
+
+
+def read_bids(
+    path: str | Path,
+    *,
+    subjects: Names = None,
+    sessions: Names = None,
+    runs: Names = None,
+    tasks: Names = None,
+) -> list[Recording]:
+    """Read the recordings of a BIDS data set, with their events, channel types and bad channels.
+
+    An event's class is its `trial_type`, and its `value` selects it too.
+
+    Args:
+        path: the root, which holds the folders `sub-*`.
+        tasks: the names after `task-`; None takes them all.
+    """
+    mne_bids = import_extra("mne_bids", "bids")
+    root = existing(path)
+    found = mne_bids.find_matching_paths(
+        root, datatypes=_DATATYPES, suffixes=_DATATYPES, extensions=_EXTENSIONS, ignore_nosub=True
+    )
+    found = [f for f in found if f.subject != "emptyroom" and f.task and int(f.split or 1) == 1]
+    if not found:
+        raise InputError(
+            f"{root} holds no BIDS recording such as sub-01/eeg/sub-01_task-x_eeg.edf. Give the "
+            "root of the data set, or use data=files."
+        )
+    chosen = choose("task", tasks, (file.task for file in found), source=root)
+    found = sorted((f for f in found if f.task in chosen), key=lambda f: natural(f.basename))
+    origins = [(file.subject, file.session or "1", file.run or "1") for file in found]
+    kept = select(origins, subjects, sessions, runs, root)
+    counts = Counter(origins[i] for i in kept)
+    recordings = []
+    for i in kept:
+        subject, session, run = origins[i]
+        if counts[origins[i]] > 1:  # runs of several tasks or acquisitions share their numbers
+            run = re.sub(r".*?_task-|_[a-z]+\.\w+$", "", found[i].basename)
+        recording = _read(mne_bids, found[i])
+        recordings.append(replace(recording, subject=subject, session=session, run=run))
+    return recordings
+
+
+def bids_files(path: str | Path, **_: Any) -> list[Path]:
+    """Return every file that `read_bids` may depend on."""
+    root = existing(path)
+    return [*root.glob("*.json"), *root.glob("*.tsv"), *root.glob("sub-*/**/*.*")]
+
+
+def _read(mne_bids: Any, file: Any) -> Recording:
+    bare = open_recording(file.fpath)  # checks the file, and finds the gaps that MNE-BIDS forgets
+    if bare.epochs is not None:
+        raise InputError(f"{file.fpath} holds epochs, which MNE-BIDS cannot read. Use data=files.")
+    table = file.find_matching_sidecar("events", ".tsv", on_error="ignore")
+    with reading(f"{file.fpath} or one of its sidecar files") as caught:
+        raw, codes = mne_bids.read_raw_bids(file, return_event_dict=True)
+    drop_comment_prefix(raw)
+    recording = replace(bare, raw=raw)
+    if table is None:
+        annotate(raw, annotated(bare.raw))
+        return with_stimulus_events(recording)
+    remarks = [event for event in annotated(bare.raw) if not is_cue(event.name)]
+    annotate(raw, sorted({*annotated(raw), *remarks}))
+    lost = [f"{table}: {w.message}" for w in caught if str(w.message).startswith("Omitted")]
+    has_values = b"value" in Path(table).read_bytes().partition(b"\n")[0].split()
+    codes = {str(code): str(name) for name, code in codes.items() if has_values}
+    return replace(recording, codes=codes, notes=(*bare.notes, *lost))

@@ -1,0 +1,184 @@
+"""Find what `data.path` names, with its companion files, and tell what is plainly no recording."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from spdlearn._base import InputError, listed, natural, suggest
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+_FOLDER_SUFFIXES = (".ds", ".mff", ".mefd")
+_SUFFIXES = (
+    *(".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".xdf", ".cnt", ".cdt"),
+    *(".sqd", ".con", ".nedf", ".nxe", ".lay", *_FOLDER_SUFFIXES),
+)
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_NOT_RECORDINGS = re.compile(
+    r"(^|[-_. ])(events?|markers|channels|electrodes|scans|sessions|participants)\.(csv|tsv|txt)$"
+    r"|[-_](eve|ave|cov|fwd|inv|trans|src|bem|sol|ica|proj|annot|fiducials|head)\.fif(\.gz)?$"
+    r"|^(readme|licen[cs]e|changes|notes|sha\d*sums)\b.*\.txt$",
+    re.IGNORECASE,
+)
+
+
+def existing(path: str | Path | None, key: str = "path") -> Path:
+    """Return the value of `data.<key>` as a path, which must exist."""
+    found = _expanded(path)
+    if not os.path.exists(found):  # noqa: PTH110, since Path raises for a name that is too long
+        near = (Path(name).name for name in _glob(found.parent, "*"))
+        raise InputError(f"{found} does not exist. Check `data.{key}`.{suggest(found.name, near)}")
+    return found
+
+
+def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
+    """Return the recordings in files, folders or globs, and the files that were passed over.
+
+    Beside recordings in another format, a folder's text files are taken for notes and logs.
+    """
+    recordings, passed_over = [], []
+    for one in path if isinstance(path, list | tuple) else [path]:
+        named = _expanded(one)
+        matches = [] if os.path.exists(named) else _matches(named)  # noqa: PTH110
+        if not matches and not _is_folder(existing(named)):
+            recordings.append(_header(named))
+            continue
+        files = [file for match in matches or [named] for file in _walk(match)]
+        files = sorted(
+            {_header(f) for f in files if not _NOT_RECORDINGS.search(f.name)}, key=natural
+        )
+        text = [file for file in files if suffix(file) in TEXT_SUFFIXES]
+        binary = [file for file in files if suffix(file) in _SUFFIXES]
+        if not (found := binary or text or (files if matches else [])):
+            held = f", only {listed((file.name for file in files), 5)}" if files else ""
+            raise InputError(f"{named} holds no recording of a known format{held}. Name a file.")
+        recordings += found
+        passed_over += [file for file in files if suffix(file) in _HEADER_OF and file not in found]
+        passed_over += text if binary else []
+    return list(dict.fromkeys(recordings)), passed_over
+
+
+def find_events_table(path: Path) -> Path | None:
+    """Return the table of events beside a recording, such as rec_events.tsv beside rec_eeg.edf."""
+    stem = path.name[: -len(suffix(path))]
+    stems = "|".join(map(re.escape, {stem, re.sub(r"[-_](raw|i?eeg|meg)$", "", stem)}))
+    siblings = _glob(path.parent, "*")
+    for prefix in (f"({stems})[-_. ]", ""):
+        pattern = re.compile(rf"{prefix}(events?|markers)\.(csv|tsv|txt)", re.IGNORECASE)
+        tables = [path.with_name(name) for name in sorted(filter(pattern.fullmatch, siblings))]
+        if len(tables) > 1:
+            raise InputError(
+                f"{path} has two tables of events: {tables[0].name} and {tables[1].name}."
+            )
+        # A table that names no recording belongs to the only one in its folder.
+        if tables and (prefix or len(find_recordings(path.parent)[0]) == 1):
+            return tables[0]
+    return None
+
+
+def companions(path: Path) -> list[Path]:
+    """Return a recording's files, and those beside it that could be part of it."""
+    stem = re.sub(r"([-_]split-\d+)?([-_](raw|i?eeg|meg))?$", "", path.name[: -len(suffix(path))])
+    near = (n for n in _glob(path.parent, "*") if n.startswith(stem) or n.endswith(".fdt"))
+    files = [file for file in map(path.with_name, near) if file.is_file()]
+    parts = brainvision_parts(path) if suffix(path) == ".vhdr" and path.is_file() else {}
+    return [
+        path,
+        *files,
+        *parts.values(),
+        *path.rglob("*"),
+        *filter(None, [find_events_table(path)]),
+    ]
+
+
+def brainvision_parts(header: Path) -> dict[str, Path]:
+    """Return the Data file and the Marker file, as far as a BrainVision header names them."""
+    content = header.read_bytes()
+    text = content.decode("utf-8" if b"UTF-8" in content.upper() else "cp1252", errors="replace")
+    found = re.findall(r"^(Data|Marker)File=(.*\S)", text, re.MULTILINE)
+    return {key: header.parent / name for key, name in found}
+
+
+def suffix(path: Path) -> str:
+    """Return the extension in lower case, where .fif.gz is one."""
+    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def check_content(path: Path) -> None:
+    """Refuse a file that is empty, or is what a failed download leaves."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(512)
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
+    text = head.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    if not head:
+        raise InputError(f"{path} is empty. Copy or export it again.")
+    if text.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body|error)\b", text):
+        raise InputError(f"{path} is an HTML or error page, not a recording. Download it again.")
+    if text.startswith((b"version https://git-lfs", b"/annex/objects/")):
+        raise InputError(
+            f"{path} is a pointer to data that were not fetched. Run git lfs pull or datalad get."
+        )
+
+
+def cut_off(path: object, evidence: str) -> InputError:
+    """Return the refusal of a file that is incomplete."""
+    return InputError(f"{path} is cut off: {evidence}. Copy or download it again.")
+
+
+def _expanded(path: object) -> Path:
+    if path is None or path == "":
+        raise InputError("This data set needs a path. Add `data.path`=PATH.")
+    if not isinstance(path, str | int | os.PathLike):
+        raise InputError(
+            f"`data.path` must be one path, not {path}. Quote it: \"`data.path`='PATH'\"."
+        )
+    return Path(os.path.expanduser(str(path)))  # noqa: PTH111, since Path raises for ~unknown
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Expand a glob, whose leading folders are taken literally as far as they exist."""
+    root = next(folder for folder in pattern.parents if os.path.exists(folder))  # noqa: PTH110
+    rest = str(pattern.relative_to(root))
+    found = _glob(root, rest) or _glob(root, rest.replace("[", "[[]"))
+    if not found and {"*", "?"} & set(rest):
+        raise InputError(f"No file matches {pattern}. Check `data.path`.")
+    return [root / name for name in found]
+
+
+def _glob(root: Path, pattern: str) -> list[str]:
+    return glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207, to skip hidden files
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    """Yield the files under a path, but for those of spdlearn's own results."""
+    if not _is_folder(path):
+        yield path
+        return
+    for name in _glob(path, "*"):
+        inner = path / name
+        if not _is_folder(inner):
+            yield inner
+        elif not (_is_result(inner) or path.resolve().is_relative_to(inner.resolve())):
+            yield from _walk(inner)
+
+
+def _is_result(folder: Path) -> bool:
+    return (folder / "config.yaml").exists() and any(
+        (folder / name).exists() for name in (".finished", "scores.csv", "predictions.csv")
+    )
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and suffix(path) not in _FOLDER_SUFFIXES
+
+
+def _header(path: Path) -> Path:
+    """Return the file that opens a recording, given any of its files."""
+    if suffix(path.parent) == ".ds":
+        return path.parent
+    header = path.with_suffix(_HEADER_OF.get(suffix(path), path.suffix))
+    return header if header.exists() else path

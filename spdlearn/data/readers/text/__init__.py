@@ -1,0 +1,4 @@
+"""Delimited text: signals as amplifiers and spreadsheets export them, and tables of events."""
+
+from spdlearn.data.readers.text._event_tables import with_table_events
+from spdlearn.data.readers.text._signals import read_text

@@ -1,0 +1,149 @@
+"""Tell the EEG in a text export from its time stamps, counters, markers and other sensors."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from spdlearn._base import InputError, listed, suggest
+from spdlearn.data._channels import is_electrode, type_from_name
+from spdlearn.data.readers._clock import counter_gaps, typical_step
+from spdlearn.data.readers._markers import MAX_CODES
+from spdlearn.data.readers.text._tables import Table
+
+# The first pattern that matches a column's whole name, in lower case and without its unit.
+_ROLES = {
+    "rate": r"(sampl(e|ing) ?(rate|freq\w*)|s ?freq|srate|fs)( hz)?",
+    "time": r"(\w+ )?time ?stamps?( .*)?|times?( .*)?|t|ts|(milli)?sec(ond)?s?|ms|date ?time"
+    r"|elapsed.*|temps|zeit|tiempo",
+    "counter": r"(\w+ )?(sample|index|counter|packet|package|frame)s?( ?(index|num\w*|id|no))?"
+    r"|n|idx",
+    "trial": r"(trial|epoch|block)( ?(id|no|num\w*|index))?",
+    "marker": r"(marker|trigger|trig|stim|stimulus|event|label|class|annotation|condition|cue)s?"
+    r" ?(\d+|channel|id|code|name|type|value\w*|label)?"
+    r"|trial type|target|task|state|status|sti \d+",
+    "eeg": r"(eeg|exg channel|ch|chan|channel|electrode|e|[a-d])( ch(annel)?)? ?\d+( .*)?",
+    "misc": r"other|not used|subject.*|participant.*|session|run|id",
+}
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|[\s_]([uµμmn]?[vsV]|(?:milli|m)?sec(?:onds)?)$")
+_CLOCK_TIME = re.compile(r"\d:\d\d")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, and its role: a channel type, or time, counter, trial, rate, marker or text."""
+
+    index: int
+    name: str
+    unit: str
+    role: str
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Return the name and the unit of `C3 (uV)` or `time_ms`, with µ spelled u."""
+    if not (match := _UNIT.search(header)):
+        return header, ""
+    unit = (match[1] or match[2] or "").strip().lower()
+    return header[: match.start()], unit.replace("µ", "u").replace("μ", "u")
+
+
+def plain_name(name: str) -> str:
+    """Return a name in lower case, with a space for any punctuation."""
+    return re.sub(r"[\W_]+", " ", name.lower()).strip()
+
+
+def understand(table: Table, marker: str | None) -> list[Column]:
+    """Give each column that has values a role: by its name or, failing that, by its values."""
+    filled = table.cells.notna().any().to_numpy()
+    headers = {k: split_unit(name) for k, name in enumerate(table.names) if filled[k]}
+    roles = {k: _role_by_name(name) for k, (name, _) in headers.items()}
+    # A y may be the labels, and a marker that varies like a signal is none.
+    roles |= {k: None for k, (name, _) in headers.items() if name.lower() == "y"}
+    roles |= {k: "misc" for k in roles if roles[k] == "marker" and _varies(table, k)}
+    named = sum(role == "eeg" for role in roles.values())
+    unknown = [k for k, role in roles.items() if role is None]
+    for k in unknown:
+        roles[k] = _role_by_values(table, k)
+    signals = [k for k in unknown if roles[k] == "eeg"]
+    # Beside columns that are named as electrodes, one with another name is something else.
+    others = (
+        signals if named > 1 or named >= len(signals) else signals[_count_eeg(table, signals) :]
+    )
+    roles |= dict.fromkeys(others, "misc")
+
+    numbers = iter(range(1, len(roles) + 1))
+    names = {
+        k: name or (str(next(numbers)) if roles[k] == "eeg" else f"column {k + 1}")
+        for k, (name, _) in headers.items()
+    }
+    if marker is not None:
+        chosen = [k for k, name in names.items() if plain_name(name) == plain_name(marker)]
+        if not chosen:
+            raise InputError(
+                f"{table.path} has no column {marker} with values. Choose `data.events` from "
+                f"{listed(names.values())}.{suggest(marker, names.values())}"
+            )
+        roles = {k: "text" if role == "marker" else role for k, role in roles.items()}
+        roles[chosen[0]] = "marker"
+    # Those that are known by name come first, and so are preferred.
+    order = sorted(roles, key=lambda k: k in unknown and roles[k] != "eeg")
+    return [Column(k, names[k], headers[k][1], str(roles[k])) for k in order]
+
+
+def _role_by_name(name: str) -> str | None:
+    if is_electrode(name):
+        return "eeg"
+    plain = plain_name(name)
+    role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
+    kind = type_from_name(name)
+    if role in (None, "eeg") and kind != "eeg":
+        return "marker" if kind == "stim" else kind
+    return role
+
+
+def _role_by_values(table: Table, column: int) -> str:
+    cells = table.cells[column]
+    if not table.is_numeric(column):
+        if _CLOCK_TIME.search(str(cells.dropna().iloc[0])):
+            return "time"
+        return "marker" if 1 < cells.nunique() <= MAX_CODES else "text"
+    if cells.isna().mean() > 0.5:
+        return "marker" if cells.nunique() <= MAX_CODES else "misc"
+    values = table.numbers(column)
+    if counter_gaps(values) is not None:
+        steps_by_two = np.median(np.diff(values)) == 2 and values[-1] - values[0] > 256
+        return "time" if steps_by_two else "counter"  # milliseconds, at 500 Hz
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if not steps.any():
+        return "misc"
+    if (values == values.round()).all() and np.mean(steps != 0) < 0.1 and np.ptp(values) < 2**16:
+        counts_trials = (steps >= 0).all() and np.count_nonzero(steps) > 8
+        return "trial" if counts_trials else "marker"
+    rising = np.mean(steps >= 0) > 0.9 and typical_step(values) > 0
+    return "time" if rising else "eeg"
+
+
+def _varies(table: Table, column: int) -> bool:
+    cells = table.cells[column]
+    return cells.dtype.kind == "f" and cells.nunique() > MAX_CODES
+
+
+def _count_eeg(table: Table, signals: list[int]) -> int:
+    """Return how many of the unnamed signals are EEG. The other sensors come after them."""
+    if "openbci" in table.preamble.lower() and not any(table.names):
+        stated = re.search(r"number of channels\s*=\s*(\d{1,3})\b", table.preamble, re.I)
+        numeric = sum(table.is_numeric(k) for k in range(1, len(table.names)))
+        boards = (size for size in (16, 8, 4) if size + 3 <= numeric or size == numeric)
+        count = int(stated[1]) if stated else next(boards, numeric)
+        return sum(k <= count for k in signals)
+    values = [table.numbers(k) for k in signals]
+    triples = range(len(values) - 3, 0, -1)
+    return next((k for k in triples if _feels_gravity(values[k : k + 3])), len(signals))
+
+
+def _feels_gravity(axes: list[np.ndarray]) -> bool:
+    """Whether three columns have a steady length of 1 g, in g, mg or m/s²."""
+    length = np.hypot(np.hypot(axes[0], axes[1]), axes[2])
+    length = length[length > 0]  # an accelerometer is slower, and is zero between its samples
+    return any(len(length) and np.mean(np.abs(length / g - 1) < 0.2) > 0.9 for g in (1, 9.81, 1e3))

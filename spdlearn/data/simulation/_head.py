@@ -1,0 +1,105 @@
+"""The simulator's electrodes, its spherical head, and the dipoles of each subject."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import mne
+import numpy as np
+
+from spdlearn._base import InputError
+
+# The sphere that fits MNE's standard 10-05 electrodes, in metres and head coordinates.
+ORIGIN = np.array([-0.001, 0.015, 0.041])
+RADIUS = 0.098
+
+# Where each class's rhythm arises, from the sphere's centre: x to the right, y forward, z up.
+MOTOR_AREAS = {
+    "left_hand": (0.044, 0.004, 0.046),
+    "right_hand": (-0.044, 0.004, 0.046),
+    "feet": (0.0, 0.002, 0.064),
+    "tongue": (-0.060, 0.018, 0.020),
+}
+_N_BACKGROUND = 200
+
+_FRONT_TO_BACK = """
+    Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8
+    T9 T7 C5 C3 C1 Cz C2 C4 C6 T8 T10 TP7 CP5 CP3 CP1 CPz CP2 CP4 CP6 TP8 P7 P5 P3 P1 Pz P2 P4 P6
+    P8 PO7 PO3 POz PO4 PO8 O1 Oz O2 Iz
+"""
+# A cap of n electrodes takes the first n. The first 22 are those of BCI Competition IV 2a.
+_BY_PRIORITY = """
+    C3 C4 Cz Pz Fz CPz FC3 FC4 CP3 CP4 C5 C6 C1 C2 FCz POz FC1 FC2 CP1 CP2 P1 P2
+    F3 F4 P3 P4 T7 T8 Fp1 Fp2 O1 O2 FC5 FC6 CP5 CP6 F7 F8 P7 P8 Oz AFz F1 F2 F5 F6 P5 P6
+    AF3 AF4 PO3 PO4 FT7 FT8 TP7 TP8 AF7 AF8 PO7 PO8 T9 T10 Fpz Iz
+"""
+
+
+@dataclass(frozen=True)
+class Head:
+    """One subject's dipoles. Fields are in volts for a moment of 1 A·m, against infinity.
+
+    Attributes:
+        positions, orientations: (areas + 1, 3): each of `MOTOR_AREAS`, then the distractor.
+        fields: (channels, areas + 1), their fields at the electrodes.
+        background: (channels, dipoles), the fields of the dipoles that fill the brain.
+    """
+
+    positions: np.ndarray
+    orientations: np.ndarray
+    fields: np.ndarray
+    background: np.ndarray
+
+
+def make_cap(montage: int | Sequence[str], rate: float) -> mne.Info:
+    """Return a cap of 4 to 64 electrodes, or of the named 10-05 electrodes, with positions."""
+    # MNE 1.13 renamed this montage.
+    known = mne.channels.get_builtin_montages()
+    standard = mne.channels.make_standard_montage(
+        "colin27_1005" if "colin27_1005" in known else "standard_1005"
+    )
+    if isinstance(montage, Sequence) and not isinstance(montage, str):
+        names = [str(name) for name in montage]
+        if unknown := [name for name in names if name not in standard.ch_names]:
+            raise InputError(
+                f"`data.montage` has {', '.join(unknown)}: use 10-05 names such as FCz."
+            )
+        if len(set(names)) < max(len(names), 2):
+            raise InputError("`data.montage` must name two electrodes or more, each of them once.")
+    elif isinstance(montage, int | np.integer) and 4 <= montage <= 64:
+        chosen = _BY_PRIORITY.split()[:montage]
+        names = [name for name in _FRONT_TO_BACK.split() if name in chosen]
+    else:
+        raise InputError(f"`data.montage`={montage} must be from 4 to 64, or a list of electrodes.")
+    return mne.create_info(names, rate, "eeg").set_montage(standard)
+
+
+def make_head(info: mne.Info, rng: np.random.Generator) -> Head:
+    """Draw a subject: motor dipoles some millimetres from their usual place, roughly radial."""
+    motor = np.array(list(MOTOR_AREAS.values())) + rng.uniform(-0.005, 0.005, (len(MOTOR_AREAS), 3))
+    distractor = motor[0] + (-0.008, -0.022, -0.004)
+    rhythmic = np.vstack([motor, distractor])
+    scattered = unit_vectors(rng.normal(size=(_N_BACKGROUND, 3)))
+    scattered[:, 2] = np.abs(scattered[:, 2])
+    scattered *= rng.uniform(0.04, 0.07, (_N_BACKGROUND, 1))
+
+    positions = ORIGIN + np.vstack([rhythmic, scattered])
+    leaning = unit_vectors(rhythmic) + 0.2 * rng.normal(size=rhythmic.shape)
+    orientations = unit_vectors(np.vstack([leaning, rng.normal(size=scattered.shape)]))
+    sources = mne.setup_volume_source_space(
+        pos={"rr": positions, "nn": orientations}, verbose="error"
+    )
+    forward = mne.make_forward_solution(info, None, sources, _sphere(), meg=False, verbose="error")
+    gain = forward["sol"]["data"].reshape(len(info["chs"]), len(positions), 3)
+    fields = np.einsum("csk,sk->cs", gain, orientations)
+    n = len(rhythmic)
+    return Head(positions[:n], orientations[:n], fields[:, :n], fields[:, n:])
+
+
+@cache
+def _sphere() -> mne.bem.ConductorModel:
+    return mne.make_sphere_model(tuple(ORIGIN), RADIUS, verbose="error")
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

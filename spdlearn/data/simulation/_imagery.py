@@ -1,0 +1,201 @@
+"""Simulated motor-imagery EEG, whose sources and rhythms are known."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from spdlearn._base import InputError, check_number
+from spdlearn.data._containers import Recording
+from spdlearn.data._names import Names, as_names
+from spdlearn.data.simulation import _signals as signals
+from spdlearn.data.simulation._head import MOTOR_AREAS, make_cap, make_head
+
+_BACKGROUND = 10e-6  # volts RMS, over all electrodes
+_SENSOR_NOISE = 1e-6  # volts RMS
+_MOMENT = 15e-9  # A·m RMS, of a rhythm at rest with `strength=1`
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What was planted in one run. Sources are the informative ones, then any distractor.
+
+    Attributes:
+        sources: their names: the class that weakens each, or "distractor".
+        positions, orientations: (sources, 3), in metres and head coordinates.
+        topographies: (channels, sources), in volts for 1 A·m, with the session's electrode gains.
+        rhythm: their peak frequency in Hz.
+        artefacts: the kind ("blink" or "muscle"), onset and duration of each, in seconds.
+    """
+
+    sources: tuple[str, ...]
+    positions: np.ndarray
+    orientations: np.ndarray
+    topographies: np.ndarray
+    rhythm: float
+    artefacts: tuple[tuple[str, float, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedRecording(Recording):
+    """A recording that knows how it was made."""
+
+    truth: Truth
+
+
+def simulate(
+    *,
+    subjects: Names = (1,),
+    sessions: Names = (1, 2),
+    runs: Names = (1, 2, 3),
+    n_trials: int = 24,
+    n_classes: int = 2,
+    montage: int | Sequence[str] = 22,
+    rate: float = 250.0,
+    rhythm: float | Sequence[float] | None = 12.0,
+    strength: float = 1.0,
+    erd: float = 0.5,
+    single_source: bool = False,
+    distractor: float = 0.0,
+    self_paced: bool = False,
+    blinks: float = 0.0,
+    muscle: float = 0.0,
+    artefact_size: float = 10.0,
+    drift: float = 0.0,
+    rest: float = 0.0,
+    seed: int = 0,
+) -> list[SimulatedRecording]:
+    """Simulate continuous motor-imagery EEG in volts, with the trials as annotations.
+
+    In a spherical head, each class has a dipole in the motor cortex, whose rhythm weakens while
+    that movement is imagined. 200 other dipoles give a 1/f background. Subjects differ in their
+    dipoles; sessions in their electrode gains and the balance of the background. A run depends
+    only on the settings and on its own subject, session and run. Its `truth` says what it holds.
+
+    Args:
+        subjects, sessions, runs: their ids.
+        n_trials: the trials, or attempts, in each run.
+        n_classes: the first 1 to 4 of left_hand, right_hand, feet and tongue.
+        montage: 4 to 64 electrodes, or their 10-05 names. 22 are those of BCI Competition IV 2a.
+        rate: the sampling rate in Hz.
+        rhythm: from 8 to 28 Hz: one frequency, one for each subject, or None to draw them.
+        strength: scales the amplitude of the informative sources; 0 leaves nothing to decode.
+        erd: the share of its amplitude that a rhythm loses in an attempt, varying by up to 40%.
+        single_source: keep only the first dipole, which the first class weakens fully, the last
+            not at all, and the others by degrees.
+        distractor: the amplitude, on the scale of `strength`, of a dipole 24 mm from the first
+            that has the same rhythm and ignores the classes.
+        self_paced: attempts of 2 to 8 s, 4 to 12 s apart, in place of cued trials of 4 s.
+        blinks, muscle: how many of each artefact there are in a minute.
+        artefact_size: a blink's peak and a burst's RMS, as multiples of the background's RMS.
+        drift: the standard deviation of the change in the electrodes' log gains over ten minutes.
+        rest: the seconds of a further run named "rest" in each session, which has no attempts.
+        seed: one seed gives one data set.
+    """
+    check_number("data.n_trials", n_trials, 1, whole=True)
+    check_number("data.n_classes", n_classes, 1, len(MOTOR_AREAS), whole=True)
+    check_number("data.seed", seed, 0, whole=True)
+    check_number("data.erd", erd, 0, 1)
+    check_number("data.rate", rate, 64)
+    amounts = {"strength": strength, "distractor": distractor, "blinks": blinks, "muscle": muscle}
+    for name, amount in (amounts | {"artefact_size": artefact_size, "drift": drift}).items():
+        check_number(f"data.{name}", amount, 0)
+    if rest != 0:
+        check_number("data.rest", rest, 1)
+    subject_ids, session_ids = checked_ids("subjects", subjects), checked_ids("sessions", sessions)
+    run_ids = checked_ids("runs", runs) + (["rest"] if rest else [])
+    info = make_cap(montage, rate)
+    n_chans = len(info["chs"])
+
+    classes = np.array(list(MOTOR_AREAS)[:n_classes])
+    # How far each class (row) weakens each informative source (column).
+    effect = np.linspace(1, 0, n_classes)[:, None] if single_source else np.eye(n_classes)
+    n_informative = effect.shape[1]
+    active = [*range(n_informative), *([-1] if distractor else [])]
+    names = tuple([*MOTOR_AREAS, "distractor"][source] for source in active)
+    moments = _MOMENT * np.array([[distractor if source < 0 else strength] for source in active])
+
+    def record(
+        key: tuple[str, str, str], fields: np.ndarray, mixing: np.ndarray, peak: float
+    ) -> tuple[mne.io.RawArray, list[tuple[str, float, float]]]:
+        rng = seeded_generator(seed, *key)
+        if rest and key[2] == "rest":
+            onsets, durations, length = np.empty(0), np.empty(0), rest
+        else:
+            onsets, durations, length = signals.draw_attempts(n_trials, rng, self_paced=self_paced)
+        labels = rng.permutation(np.arange(len(onsets)) % n_classes)
+        times = np.arange(round(length * rate)) / rate
+
+        sources = moments * signals.rhythms((len(active), len(times)), rate, peak, rng)
+        for onset, duration, label in zip(onsets, durations, labels, strict=True):
+            span = slice(int(onset * rate), int((onset + duration + 1) * rate))
+            loss = min(erd * rng.uniform(0.6, 1.4), 1) * effect[label, :, None]
+            course = signals.plateau(times[span], onset, duration, 0.3)
+            sources[:n_informative, span] *= 1 - loss * course
+        data = fields @ sources + mixing @ signals.pink_noise((n_chans, len(times)), rate, rng)
+        data += _SENSOR_NOISE * rng.standard_normal(data.shape)
+
+        size = artefact_size * _BACKGROUND
+        artefacts = signals.add_blinks(
+            data, info, blinks, size, seeded_generator(seed, *key, "blinks")
+        )
+        artefacts += signals.add_muscle(
+            data, info, muscle, size, seeded_generator(seed, *key, "muscle")
+        )
+        if drift:
+            data *= np.exp(np.outer(rng.normal(0, drift, n_chans), times / 600))
+        raw = mne.io.RawArray(data, info, verbose="error")
+        return raw.set_annotations(mne.Annotations(onsets, durations, classes[labels])), artefacts
+
+    recordings = []
+    for subject, peak in zip(subject_ids, _peaks(rhythm, subject_ids, seed), strict=True):
+        head = make_head(info, seeded_generator(seed, subject))
+        for session in session_ids:
+            gains, mixing = _draw_session(head.background, seeded_generator(seed, subject, session))
+            fields = gains * head.fields[:, active]
+            dipoles = head.positions[active], head.orientations[active]
+            for run in run_ids:
+                raw, artefacts = record((subject, session, run), fields, mixing, peak)
+                truth = Truth(names, *dipoles, fields, peak, tuple(artefacts))
+                source = f"simulated subject {subject}, session {session}, run {run}"
+                recordings.append(
+                    SimulatedRecording(raw, subject, session, run, source, truth=truth)
+                )
+    return recordings
+
+
+def _draw_session(fields: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the electrode gains, (C, 1), and the matrix that mixes C noises into the background.
+
+    Independent Gaussian dipoles with one spectrum act only through their covariance, so C noises
+    and its square root stand for all of them.
+    """
+    fields = fields * rng.lognormal(0, 0.2, fields.shape[1])
+    gains = rng.lognormal(0, 0.03, (len(fields), 1))
+    covariance = fields @ fields.T
+    values, vectors = np.linalg.eigh(covariance / covariance.diagonal().mean())
+    return gains, _BACKGROUND * gains * (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+
+def _peaks(rhythm: float | Sequence[float] | None, subjects: list[str], seed: int) -> list[float]:
+    if rhythm is None:
+        return [seeded_generator(seed, subject, "rhythm").uniform(8, 28) for subject in subjects]
+    peaks = np.ravel(rhythm).tolist() if np.ndim(rhythm) else [rhythm] * len(subjects)
+    if len(peaks) != len(subjects):
+        raise InputError(
+            f"`data.rhythm` has {len(peaks)} frequencies for {len(subjects)} subjects. "
+            "Give one frequency, or one for each subject."
+        )
+    return [check_number("data.rhythm", peak, 8, 28) for peak in peaks]
+
+
+def seeded_generator(seed: int, *names: str) -> np.random.Generator:
+    return np.random.default_rng([seed, *(zlib.crc32(name.encode()) for name in names)])
+
+
+def checked_ids(key: str, ids: Names) -> list[str]:
+    if (names := as_names(key, ids)) is None:
+        raise InputError(f"`data.{key}` must list the ids to simulate, such as [1,2].")
+    return list(names)

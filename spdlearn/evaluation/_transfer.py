@@ -1,0 +1,120 @@
+"""How accuracy on a new session or subject grows with its number of labelled trials."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdlearn._base import InputError, check_choice, check_number
+from spdlearn.data import Trials
+from spdlearn.decoders import InputMap
+from spdlearn.evaluation._leaks import warn_of_leaks
+from spdlearn.evaluation._loop import align_sessions, check_classes, configured, fit_sets, mixed
+from spdlearn.evaluation._protocols import Fold, Group, split
+from spdlearn.evaluation._scores import prediction_table, score_table
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """One held-out session or subject: its first trials for each size, and its later ones."""
+
+    others: np.ndarray
+    first: dict[int, np.ndarray]
+    test: np.ndarray
+
+
+def calibrate(
+    estimator: Any,
+    trials: Trials,
+    *,
+    sizes: Sequence[int] = (2, 4, 8, 16),
+    protocol: str = "cross_session",
+    seed: int = 0,
+    align: str = "none",
+    name: str | None = None,
+) -> pd.DataFrame:
+    """Score a decoder on each held-out session or subject, after a few of its labelled trials.
+
+    The calibration trials are the first of each class. Every size is tested on the same trials:
+    those that the largest size leaves.
+
+    Args:
+        sizes: the numbers of calibration trials of each class.
+        protocol: "cross_session" or "cross_subject". For the others, see `evaluate`.
+
+    Returns:
+        The columns of `scores.csv`, with `per_class` and `method`. The method "transfer" trains on
+        the others, and then fine-tunes a network, or refits any other decoder with the new trials
+        added. It also has the size 0. The method "alone" trains on the new trials only.
+    """
+    check_choice("protocol", protocol, ("cross_session", "cross_subject"))
+    check_choice("align", align, ("none", "recenter"))
+    sizes = sorted({int(check_number("sizes", size, 0, whole=True)) for size in sizes} - {0})
+    if not sizes:
+        raise InputError("Calibration needs a size above zero, such as `task.sizes`=[2,4,8].")
+    groups = split(protocol, subject=trials.subject, session=trials.session, run=trials.run)
+    check_classes(trials, groups)
+    plans = [[_plan(trials, group, fold, sizes) for fold in group.folds] for group in groups]
+    warn_of_leaks(trials, [_largest(*pair) for pair in zip(groups, plans, strict=True)])
+    estimator = configured(estimator, trials, seed)
+    inputs = InputMap.choose(estimator, trials.info)
+    labels: dict[str, Any] = {
+        "model": name or type(estimator).__name__,
+        "seed": seed,
+        "align": align,
+    }
+
+    tables = []
+    for group, its_plans in zip(groups, plans, strict=True):
+        members = trials[group.index]
+        X = mixed(members, align_sessions(members, inputs, recenter=align == "recenter")[0])
+        starts = fit_sets(estimator, X, members.y, [plan.others for plan in its_plans])
+        for fold, (plan, start) in enumerate(zip(its_plans, starts, strict=True)):
+            for method, size, model in _models(estimator, start, X, members.y, plan):
+                predicted = model.predict(X[plan.test])
+                table = prediction_table(members, plan.test, predicted, None, [], fold=fold)
+                tables.append(score_table(table, **labels).assign(method=method, per_class=size))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _plan(trials: Trials, group: Group, fold: Fold, sizes: list[int]) -> _Plan:
+    new = group.index[fold.test]
+    labels, whose = (
+        trials.y[new],
+        f"Subject {trials.subject[new[0]]}, session {trials.session[new[0]]}",
+    )
+    if set(labels) != set(trials.y[group.index[fold.train]]):
+        raise InputError(f"{whose} has other classes than the rest. Choose shared `data.classes`.")
+    rank = pd.Series(labels).groupby(labels).cumcount().to_numpy()
+    later = rank >= sizes[-1]
+    if set(labels[later]) != set(labels):
+        raise InputError(
+            f"{whose} has too few trials to calibrate on {sizes[-1]} of each class and test on "
+            "later ones of each. Lower `task.sizes`."
+        )
+    return _Plan(fold.train, {size: fold.test[rank < size] for size in sizes}, fold.test[later])
+
+
+def _largest(group: Group, plans: list[_Plan]) -> Group:
+    folds = [Fold(np.append(each.others, each.first[max(each.first)]), each.test) for each in plans]
+    return Group(group.subject, group.session, group.index, tuple(folds))
+
+
+def _models(
+    estimator: Any, start: Any, X: np.ndarray, y: np.ndarray, plan: _Plan
+) -> Iterator[tuple[str, int, Any]]:
+    yield "transfer", 0, start
+    for size, first in plan.first.items():
+        if hasattr(start, "fine_tune"):
+            yield "transfer", size, start.fine_tune(X[first], y[first])
+        else:
+            pooled = np.append(plan.others, first)
+            yield "transfer", size, fit_sets(estimator, X, y, [pooled])[0]
+    # One trial of each class has no spread within the classes, which some decoders need.
+    if enough := [size for size in plan.first if size > 1]:
+        new = plan.first[enough[-1]]
+        sets = [np.flatnonzero(np.isin(new, plan.first[size])) for size in enough]
+        for size, model in zip(enough, fit_sets(estimator, X[new], y[new], sets), strict=True):
+            yield "alone", size, model

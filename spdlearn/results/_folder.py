@@ -1,0 +1,81 @@
+"""A result folder: its tables and its config, written atomically and read back as typed."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from spdlearn._base import InputError, say, write_atomically
+from spdlearn.results._csv import read_csv, write_csv
+
+FORMAT_VERSION = 1
+FINISHED = ".finished"  # an empty file, written last
+WORK = ".work"  # what only an unfinished run needs
+
+
+class ResultFolder:
+    """The files of one run.
+
+    Args:
+        path: the folder.
+        config: for a run that is being written, its resolved config. It is saved with the first
+            file, so that a run which fails on its input leaves nothing behind.
+    """
+
+    def __init__(self, path: str | Path, config: Mapping[str, Any] | None = None) -> None:
+        self.path = Path(path)
+        self.config: dict[str, Any] = _read_config(self.path) if config is None else dict(config)
+        self.notes: list[str] = []
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the run's data were simulated."""
+        return str(self.config["data"]["name"]).startswith("simulated")
+
+    def note(self, text: str) -> None:
+        """Print a remark on the run, and keep it for `notes.txt`."""
+        if text not in self.notes:
+            self.notes.append(text)
+            say(f"Note: {text}")
+
+    def has(self, name: str) -> bool:
+        """Whether the folder holds this file."""
+        return (self.path / name).exists()
+
+    def file(self, name: str) -> Path:
+        """Return the path at which to write a file, once the folder and its config exist."""
+        if not self.has("config.yaml"):
+            config = {"format_version": FORMAT_VERSION, **self.config}
+            text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+            write_atomically(self.path / "config.yaml", text)
+        return self.path / name
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        """Write a CSV file, with a last column that says which data the run used."""
+        write_csv(self.file(name), table.assign(data=self.config["data"]["name"]))
+
+    def read_table(self, name: str) -> pd.DataFrame:
+        """Read a CSV file back, with the text as it was typed."""
+        return read_csv(self.path / name)
+
+
+def _read_config(folder: Path) -> dict[str, Any]:
+    path = folder / "config.yaml"
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is not a result folder: it has no config.yaml.") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is damaged: it is not valid YAML.") from error
+    if not isinstance(config, dict) or not isinstance(config.get("format_version"), int):
+        raise InputError(f"{folder} is not a result folder: spdlearn did not write {path.name}.")
+    if (version := config.pop("format_version")) > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format version {version}, and this spdlearn reads up to "
+            f"{FORMAT_VERSION}. Upgrade spdlearn."
+        )
+    if config.get("data", {}).get("_target_") == "spdlearn.data._simulation.simulate":
+        config["data"]["_target_"] = "spdlearn.data.simulate"  # the same reader
+    return config

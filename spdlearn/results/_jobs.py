@@ -1,0 +1,173 @@
+"""Find the jobs of a sweep, and tell from their configs which variant each one is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spdlearn._base import InputError, ordered
+from spdlearn.results._folder import FINISHED, ResultFolder
+
+_SEEDS = ("seed", "*.seed")
+# Keys that change no score, or that only choose whose scores there are.
+_NO_VARIANT = (
+    *_SEEDS,
+    *("out", "results", "versions.*", "threads", "cache", "logger.*", "interpret", "report"),
+    *("*._target_", "*.enable_progress_bar", "data.subjects", "task.baseline"),
+)
+_DATA_SET = ("data.name", "data.dataset")
+_UNSET = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A finished run of a sweep.
+
+    Attributes:
+        scores: its scores.csv.
+        variant: what the sweep varied for it, in words.
+        seeds: its seeds, which tell the repeats of a variant apart.
+        data_set: the name of its data if the sweep spans several data sets, else "".
+    """
+
+    folder: ResultFolder
+    scores: pd.DataFrame
+    variant: str
+    seeds: str
+    data_set: str
+
+    def name_of(self, subject: str) -> str:
+        """Name a subject so that those of two data sets are never taken for one person."""
+        return f"{self.data_set} {subject}" if self.data_set else subject
+
+
+def find_runs(path: Path) -> tuple[list[ResultFolder], list[str]]:
+    """Return the finished runs in or below a folder, and a sentence on each of the others."""
+    if not path.is_dir():
+        raise InputError(f"{path} is not a folder. Give the out= of a run or a sweep as results=.")
+    runs, notes = [], []
+    marks = (file for name in ("config.yaml", "error.txt") for file in path.rglob(name))
+    for job in ordered(mark.parent for mark in marks):
+        if any(part.startswith(".") for part in job.relative_to(path).parts):
+            continue
+        if (job / FINISHED).exists():
+            try:
+                runs.append(ResultFolder(job))
+            except InputError as error:
+                notes.append(f"Left out: {error}")
+        elif (job / "error.txt").exists():
+            lines = (job / "error.txt").read_text("utf-8", "replace").strip().splitlines()
+            notes.append(f"{job} failed, and is left out: {lines[-1] if lines else 'no message'}")
+        else:
+            notes.append(f"{job} has not finished, and is left out. Run its command again.")
+    if not runs:
+        advice = notes[0] if notes else "Give the out= of a run or a sweep as results=."
+        raise InputError(f"{path} holds no finished run. {advice}")
+    return runs, notes
+
+
+def find_jobs(path: Path) -> tuple[list[Job], list[str]]:
+    """Return the finished runs that have scores, each with its variant, and notes on the rest."""
+    runs, notes = find_runs(path)
+    scored = []
+    for run in runs:
+        try:
+            scored.append((run, _read_scores(run)))
+        except InputError as error:
+            notes.append(f"Left out: {error}")
+    if not scored:
+        raise InputError(f"{path} holds no scores to compare. {notes[-1]}")
+    typed = [{k: _as_typed(v) for k, v in flatten(run.config).items()} for run, _ in scored]
+    configs = pd.DataFrame(typed).fillna(_UNSET)
+    data_sets = _joined(configs[_varying(configs, _DATA_SET)])
+    seeds = _joined(configs[_varying(configs, _SEEDS)])
+    settings = configs.drop(columns=_matching(configs, _NO_VARIANT + _DATA_SET))
+    subjects = [set(scores["subject"]) for _, scores in scored]
+    if "data.path" in settings and _split_by_subject(settings["data.path"], subjects):
+        settings = settings.drop(columns="data.path")
+    keys, confounded = _telling_keys(settings, data_sets)
+    if confounded:
+        notes.append(f"The variants also differ in {', '.join(confounded)}.")
+    variants = [
+        _label(settings.loc[row, keys]) or str(scores["model"].iloc[0])
+        for row, (_, scores) in enumerate(scored)
+    ]
+    described = zip(scored, variants, seeds, data_sets, strict=True)
+    return [Job(*run, *description) for run, *description in described], notes
+
+
+def _read_scores(run: ResultFolder) -> pd.DataFrame:
+    if not run.has("scores.csv"):
+        raise InputError(f"{run.path} has no scores.csv.")
+    if run.config["task"]["name"] == "calibrate":
+        raise InputError(f"{run.path} holds calibration curves, and no one score for a subject.")
+    scores = run.read_table("scores.csv")
+    if scores.empty or not {"subject", "session", "model"} <= set(scores):
+        raise InputError(f"{run.path / 'scores.csv'} lacks its rows, subjects or models.")
+    return scores
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return a nested config's values by their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        name = f"{prefix}{key}"
+        flat |= flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return flat
+
+
+def _as_typed(value: Any) -> str:
+    """Write a value as on the command line, and 8.0 as 8."""
+    if isinstance(value, list):
+        return f"[{','.join(map(_as_typed, value))}]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _matching(configs: pd.DataFrame, patterns: Sequence[str]) -> list[str]:
+    return [key for key in configs if any(fnmatchcase(key, pattern) for pattern in patterns)]
+
+
+def _varying(configs: pd.DataFrame, patterns: Sequence[str]) -> list[str]:
+    return [key for key in _matching(configs, patterns) if configs[key].nunique() > 1]
+
+
+def _joined(columns: pd.DataFrame) -> list[str]:
+    return [" ".join(filter(None, row)) for row in columns.to_numpy()]
+
+
+def _split_by_subject(paths: pd.Series, subjects: Sequence[set[str]]) -> bool:
+    """Whether no subject occurs under two paths, so that the paths only choose subjects."""
+    pairs = {(name, path) for path, names in zip(paths, subjects, strict=True) for name in names}
+    return len(pairs) == len({name for name, _ in pairs})
+
+
+def _telling_keys(settings: pd.DataFrame, data_sets: list[str]) -> tuple[list[str], list[str]]:
+    """Return the keys that tell the variants apart, and those that merely change along with them.
+
+    Choosing a model changes every key under `model`. That needs no mention.
+    """
+    keys = _varying(settings, ["*.name"])
+    chosen = tuple(key.removesuffix("name") for key in keys)
+    confounded = []
+    for key in _varying(settings, ["*"]):
+        values = settings[key].where(settings[key] != _UNSET)
+        if settings[key].groupby([data_sets, *(settings[k] for k in keys)]).nunique().max() > 1:
+            keys.append(key)
+        elif (
+            not key.startswith(chosen) and values.groupby(pd.Series(data_sets)).nunique().max() > 1
+        ):
+            confounded.append(key)
+    return keys, confounded
+
+
+def _label(settings: pd.Series) -> str:
+    return " ".join(
+        value if key == "model.name" else f"{str(key).removesuffix('.name')}={value}"
+        for key, value in settings.items()
+        if value != _UNSET
+    )

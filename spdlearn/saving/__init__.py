@@ -1,0 +1,3 @@
+"""The saved-model format, and a fitted estimator together with the input that it expects."""
+
+from spdlearn.saving._trained import TrainedDecoder, load_decoder
