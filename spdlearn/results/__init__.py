@@ -1,6 +1,7 @@
 """The result folder of a run, and the runs of a sweep."""
 
 from spdlearn.results._csv import write_csv
+from spdlearn.results._defaults import with_defaults
 from spdlearn.results._folder import FINISHED, WORK, ResultFolder
 from spdlearn.results._jobs import Job, find_jobs, find_runs, flatten
 from spdlearn.results._subjects import POOLED, by_subject

@@ -9,6 +9,7 @@ import yaml
 
 from spdlearn._base import InputError, say, write_atomically
 from spdlearn.results._csv import read_csv, write_csv
+from spdlearn.results._defaults import with_defaults
 
 FORMAT_VERSION = 1
 FINISHED = ".finished"  # an empty file, written last
@@ -78,4 +79,4 @@ def _read_config(folder: Path) -> dict[str, Any]:
         )
     if config.get("data", {}).get("_target_") == "spdlearn.data._simulation.simulate":
         config["data"]["_target_"] = "spdlearn.data.simulate"  # the same reader
-    return config
+    return with_defaults(config)

@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from spdlearn import __version__
 from spdlearn._base import DataWarning, InputError, check_number, say, write_atomically
-from spdlearn.results import FINISHED, WORK, ResultFolder, flatten
+from spdlearn.results import FINISHED, WORK, ResultFolder, flatten, with_defaults
 from spdlearn.tasks._tracking import tracked
 
 _PACKAGES = (
@@ -96,7 +96,7 @@ def _check_free(folder: ResultFolder) -> None:
             if found := next(folder.path.glob(name), None):
                 raise InputError(f"{folder.path} already holds {found.name}. Choose another out.")
         return
-    old, new = flatten(ResultFolder(folder.path).config), flatten(folder.config)
+    old, new = flatten(ResultFolder(folder.path).config), flatten(with_defaults(folder.config))
     for key in sorted(old.keys() | new.keys(), key=lambda key: (not key.endswith(".name"), key)):
         incidental = any(f"{key}.".startswith(f"{other}.") for other in _INCIDENTAL)
         if not incidental and old.get(key) != new.get(key):

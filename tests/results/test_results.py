@@ -57,3 +57,13 @@ def test_other_folders_are_refused(tmp_path, text, message):
     (tmp_path / "config.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         ResultFolder(tmp_path)
+
+
+def test_a_key_that_a_saved_config_lacks_has_its_default(tmp_path):
+    groups = {"task": "predict", "data": "files", "model": "cnn_spdnet", "protocol": "consecutive"}
+    config = {group: {"name": name} for group, name in groups.items()} | {"seed": 7}
+    ResultFolder(tmp_path, config).file("any")
+    filled = ResultFolder(tmp_path).config
+    assert (filled["seed"], filled["align"], filled["protocol"]["n_folds"]) == (7, "none", 5)
+    assert filled["interpret"] is False and filled["data"]["window"] is None  # the task's own
+    assert "max_epochs" in filled["model"]  # from the file that cnn_spdnet builds on
