@@ -9,7 +9,7 @@ from spdlearn.evaluation._pairwise import (
     pair_outcomes,
     pair_table,
 )
-from spdlearn.evaluation._protocols import Fold, Group, split
+from spdlearn.evaluation._protocols import Fold, Group, split, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table, summary_table
 from spdlearn.evaluation._statistics import ALPHA
 from spdlearn.evaluation._store import ModelStore, model_files

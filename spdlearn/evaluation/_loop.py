@@ -14,7 +14,7 @@ from spdlearn._base import InputError, check_choice
 from spdlearn.data import Trials, mix_channels, sessions_of
 from spdlearn.decoders import InputMap, riemannian_mean
 from spdlearn.evaluation._leaks import warn_of_leaks
-from spdlearn.evaluation._protocols import Group, split
+from spdlearn.evaluation._protocols import Group, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table
 
 if TYPE_CHECKING:
@@ -75,8 +75,7 @@ def evaluate(
         refit: also fit each group's final model.
     """
     check_choice("align", align, ("none", "recenter"))
-    origin = {"subject": trials.subject, "session": trials.session, "run": trials.run}
-    groups = split(protocol, **origin, y=trials.y, n_folds=n_folds, seed=seed)
+    groups = split_trials(trials, protocol, n_folds=n_folds, seed=seed)
     check_classes(trials, groups)
     warn_of_leaks(trials, groups)
     estimator = configured(estimator, trials, seed)
@@ -97,7 +96,7 @@ def evaluate(
         final = models.pop() if refit else None
         fitted.append(Fitted(group, models, final, whiteners))
         for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
-            outputs = _predict(model, X[fold.test])
+            outputs = predictions_of(model, X[fold.test])
             index = group.index[fold.test]
             predictions.append(
                 prediction_table(trials, index, *outputs, model.classes_, fold=number)
@@ -145,9 +144,10 @@ def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
     for group in groups:
         for number, fold in enumerate(group.folds):
             if len(classes := np.unique(trials.y[group.index[fold.train]])) < 2:
+                what = f"the class {classes[0]} alone" if len(classes) else "no trial"
                 raise InputError(
                     f"Fold {number} of subject {group.subject}, session {group.session} would "
-                    f"train on the class {classes[0]} alone. Add classes or change the protocol."
+                    f"train on {what}. Add classes or change the protocol."
                 )
 
 
@@ -166,7 +166,7 @@ def fit_sets(
     return estimator.fit_folds(X, y, sets)
 
 
-def _predict(model: Any, X: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+def predictions_of(model: Any, X: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     return model.predict(X), model.predict_proba(X) if hasattr(model, "predict_proba") else None
 
 

@@ -1,18 +1,21 @@
-"""The four ways to split data into training and test sets."""
+"""The five ways to split data into training and test sets."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import quote
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from spdlearn._base import InputError, check_choice, check_number, ordered
+from spdlearn.data import Trials
+from spdlearn.evaluation._overlap import overlaps
 from spdlearn.results import POOLED
 
 # For each protocol: what has a group of its own, and what each fold leaves out.
 _PROTOCOLS = {
     "within_session": (("subject", "session"), None),
+    "consecutive": (("subject", "session"), None),
     "leave_one_run_out": (("subject", "session"), "run"),
     "cross_session": (("subject",), "session"),
     "cross_subject": ((), "subject"),
@@ -56,6 +59,7 @@ def split(
     y: np.ndarray | None = None,
     n_folds: int = 5,
     seed: int = 0,
+    onset: np.ndarray | None = None,
 ) -> list[Group]:
     """Split items, such as trials or recordings, by a protocol.
 
@@ -79,6 +83,9 @@ def split(
         where = ", ".join(f"{key} {value}" for key, value in owner.items()) or "the data set"
         if left_out is not None:
             folds = _leave_one_out(origin[left_out][index], left_out, protocol, where)
+        elif protocol == "consecutive":
+            times = np.zeros(len(index)) if onset is None else np.asarray(onset)[index]
+            folds = _consecutive(origin["run"][index], times, n_folds, where)
         elif y is not None:
             folds = _stratified(np.asarray(y)[index], n_folds, seed, where)
         else:
@@ -86,6 +93,37 @@ def split(
         whose = owner.get("subject", POOLED), owner.get("session", POOLED)
         groups.append(Group(*whose, index, tuple(folds)))
     return groups
+
+
+def split_trials(trials: Trials, protocol: str, *, n_folds: int = 5, seed: int = 0) -> list[Group]:
+    """Split trials as `evaluate` does: `consecutive` trains on none that overlap a test trial."""
+    origin = {"subject": trials.subject, "session": trials.session, "run": trials.run}
+    groups = split(protocol, **origin, y=trials.y, n_folds=n_folds, seed=seed, onset=trials.onset)
+    if protocol != "consecutive":
+        return groups
+    return [_without_overlaps(group, overlaps(trials[group.index])) for group in groups]
+
+
+def _without_overlaps(group: Group, pairs: set[tuple[int, int]]) -> Group:
+    first, second = np.array([*pairs], dtype=int).reshape(-1, 2).T
+    folds = []
+    for fold in group.folds:
+        touching = np.append(first[np.isin(second, fold.test)], second[np.isin(first, fold.test)])
+        folds.append(Fold(np.setdiff1d(fold.train, touching), fold.test))
+    return replace(group, folds=tuple(folds))
+
+
+def _consecutive(run: np.ndarray, onset: np.ndarray, n_folds: int, where: str) -> Iterator[Fold]:
+    check_number("protocol.n_folds", n_folds, 2, whole=True)
+    if len(run) < n_folds:
+        raise InputError(
+            f"Too few trials for {n_folds} folds: {where} has {len(run)}. "
+            "Lower `protocol.n_folds`, or add runs."
+        )
+    place = {name: number for number, name in enumerate(ordered(run))}
+    in_time = np.lexsort((onset, [place[name] for name in run]))  # ties and NaN keep their order
+    for test in np.array_split(in_time, n_folds):
+        yield Fold(np.setdiff1d(in_time, test), np.sort(test))
 
 
 def _stratified(y: np.ndarray, n_folds: int, seed: int, where: str) -> Iterator[Fold]:

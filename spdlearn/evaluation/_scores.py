@@ -57,9 +57,25 @@ def score_table(predictions: pd.DataFrame, *, model: str, seed: int, align: str)
                     "chance": chance,
                     "n_trials": len(part),
                     "align": align,
+                    "auc": area_under_curve(part),
                 }
             )
     return pd.DataFrame(rows)
+
+
+def area_under_curve(predictions: pd.DataFrame) -> float:
+    """The area under the ROC curve: each class against the rest, averaged over the classes.
+
+    It is NaN for trials of one class, and for a decoder that gives no probabilities.
+    """
+    areas = []
+    for name in predictions["label"].unique():
+        member = (predictions["label"] == name).to_numpy()
+        if f"p_{name}" not in predictions or member.all():
+            return np.nan
+        ranks = predictions[f"p_{name}"].rank().to_numpy()
+        areas.append((ranks[member].mean() - (member.sum() + 1) / 2) / (~member).sum())
+    return float(np.mean(areas))
 
 
 def summary_table(scores: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,14 @@ from spdlearn._base import InputError, check_choice, check_number
 from spdlearn.data import Trials
 from spdlearn.decoders import InputMap
 from spdlearn.evaluation._leaks import warn_of_leaks
-from spdlearn.evaluation._loop import align_sessions, check_classes, configured, fit_sets, mixed
+from spdlearn.evaluation._loop import (
+    align_sessions,
+    check_classes,
+    configured,
+    fit_sets,
+    mixed,
+    predictions_of,
+)
 from spdlearn.evaluation._protocols import Fold, Group, split
 from spdlearn.evaluation._scores import prediction_table, score_table
 
@@ -73,8 +80,8 @@ def calibrate(
         starts = fit_sets(estimator, X, members.y, [plan.others for plan in its_plans])
         for fold, (plan, start) in enumerate(zip(its_plans, starts, strict=True)):
             for method, size, model in _models(estimator, start, X, members.y, plan):
-                predicted = model.predict(X[plan.test])
-                table = prediction_table(members, plan.test, predicted, None, [], fold=fold)
+                outputs = predictions_of(model, X[plan.test])
+                table = prediction_table(members, plan.test, *outputs, model.classes_, fold=fold)
                 tables.append(score_table(table, **labels).assign(method=method, per_class=size))
     return pd.concat(tables, ignore_index=True)
 

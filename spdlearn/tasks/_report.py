@@ -9,7 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 from spdlearn._base import InputError, say, write_atomically
 from spdlearn.data import Trials
 from spdlearn.decoders import InputMap
-from spdlearn.evaluation import Fitted, align_sessions, model_files, split
+from spdlearn.evaluation import Fitted, align_sessions, model_files, split_trials
 from spdlearn.interpret import DipoleScan
 from spdlearn.report import TASKS, write_report
 from spdlearn.results import ResultFolder, find_runs
@@ -84,9 +84,8 @@ def _interpret(folder: ResultFolder, forward: str | None) -> None:
 
 def _saved_models(folder: ResultFolder, trials: Trials) -> Iterator[Fitted]:
     config, protocol = folder.config, folder.config["protocol"]
-    origin = {"subject": trials.subject, "session": trials.session, "run": trials.run}
     n_folds, seed = protocol.get("n_folds", 5), config["seed"]
-    for group in split(protocol["name"], **origin, y=trials.y, n_folds=n_folds, seed=seed):
+    for group in split_trials(trials, protocol["name"], n_folds=n_folds, seed=seed):
         saved = [load_decoder(folder.path / name) for name in model_files(group)]
         if saved[-1].ch_names != trials.ch_names:
             raise InputError("The data now have other channels than when it ran. Run it again.")

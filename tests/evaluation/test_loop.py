@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pyriemann.classification import MDM as PeerMDM
 from pyriemann.estimation import Covariances
-from sklearn.metrics import balanced_accuracy_score
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -131,3 +131,12 @@ def test_calibration_never_trains_on_its_test_trials():
     assert len(calibrate(Memorising(), shifted_sessions(), sizes=[2, 5])) == 10
     with pytest.raises(InputError, match=r"Lower task\.sizes"):
         calibrate(Memorising(), shifted_sessions(), sizes=[30])
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_auc_is_scikit_learns(n_classes):
+    result = evaluate(TangentLR(), make_trials(*make_arrays(60, n_classes=n_classes, contrast=1.1)))
+    for fold, rows in result.predictions.groupby("fold"):
+        p = rows.filter(like="p_").to_numpy()
+        expected = roc_auc_score(rows["label"], p[:, 1] if n_classes == 2 else p, multi_class="ovr")
+        assert result.scores["auc"][fold] == pytest.approx(expected)

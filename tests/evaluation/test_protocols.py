@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from spdlearn import InputError
-from spdlearn.evaluation import split
+from spdlearn.evaluation import split, split_trials
+from tests.trials import make_trials
 
 SUBJECT, SESSION, RUN, Y = np.array(
     [(s, t, r, y) for s in ("10", "2") for t in "AB" for r in "123" for y in "xy" * 3]
@@ -52,3 +53,20 @@ def test_impossible_splits_are_named():
         split("within_session", **ORIGIN, y=Y, n_folds=10)
     with pytest.raises(InputError, match="two sessions or more, but subject 2"):
         split("cross_session", subject=SUBJECT, session=SUBJECT, run=RUN)
+
+
+def test_consecutive_stretches_follow_the_runs_and_the_onsets():
+    run, onset = ["10"] * 4 + ["2"] * 4, [3, 2, 1, 0, 0, 1, 2, 3]
+    one = {"subject": ["1"] * 8, "session": ["1"] * 8}
+    (group,) = split("consecutive", **one, run=run, onset=onset, n_folds=4)
+    assert [fold.test.tolist() for fold in group.folds] == [[4, 5], [6, 7], [2, 3], [0, 1]]
+
+
+@pytest.mark.parametrize("onset", [np.nan, 0.4 * np.arange(50)], ids=["samples", "onsets"])
+def test_consecutive_trains_on_all_but_the_trials_that_overlap_a_test_trial(onset):
+    signal = np.random.default_rng(0).normal(size=(3, 2100))
+    X = np.stack([signal[:, start : start + 100] for start in range(0, 2000, 40)])
+    trials = make_trials(X, np.array(["a", "b"] * 25), onset=onset)
+    (group,) = split_trials(trials, "consecutive")
+    assert group.folds[1].test.tolist() == list(range(10, 20))
+    assert group.folds[1].train.tolist() == [*range(8), *range(22, 50)]

@@ -33,7 +33,7 @@ def make_plans(runs: Sequence[Run], protocol: str, n_folds: int) -> list[Plan]:
     active = [run for run in runs if not run.is_rest]
     sessions = ordered(run.session for run in active)
     pieces, names = active, [run.recording.run for run in active]
-    if protocol == "within_session":
+    if protocol in ("within_session", "consecutive"):
         check_number("protocol.n_folds", n_folds, 2, whole=True)
         cut = [
             piece
