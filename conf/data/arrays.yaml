@@ -5,6 +5,7 @@ path: null
 subjects: null
 sessions: null
 runs: null
+pattern: null
 
 # The trials are already cut and filtered.
 band: null

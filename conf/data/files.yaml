@@ -5,6 +5,7 @@ path: null       # a file, a folder or a glob, or a list of those
 subjects: null   # as named by sub-, ses- and run- in the paths
 sessions: null
 runs: null
+pattern: null    # how the paths name them, as in '{subject}/day{session}'; null reads the usual spellings
 events: null     # the stimulus channel, column, marker stream or table; null finds them
 rate: null       # Hz, for text; null takes what the file states or its time stamps show
 fallback_rate: ${.sfreq}  # for text that tells neither

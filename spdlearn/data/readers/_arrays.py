@@ -1,6 +1,8 @@
 """Trials from a NumPy archive."""
 
 import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +11,48 @@ from spdlearn._base import InputError, check_channels, check_memory, listed
 from spdlearn.data._channels import make_info
 from spdlearn.data._containers import Trials
 from spdlearn.data._names import ORIGIN, Names, as_text, select
-from spdlearn.data.readers._finding import check_content, existing
+from spdlearn.data.readers._finding import check_content, find_files
+from spdlearn.data.readers._origins import Origin, find_origins
 
-_KEYS = ("X", "y", "sfreq", "tmin", "ch_names", *ORIGIN)
+_KEYS = ("X", "y", "sfreq", "tmin", "ch_names", "onset", *ORIGIN)
 
 
 def read_arrays(
-    path: str | Path, *, subjects: Names = None, sessions: Names = None, runs: Names = None
+    path: str | Path | Sequence[str | Path],
+    *,
+    subjects: Names = None,
+    sessions: Names = None,
+    runs: Names = None,
+    pattern: str | None = None,
 ) -> Trials:
     """Read trials that are already cut and filtered from an `.npz` file.
 
     It holds `X`, (trials, channels, samples) or covariances, and the labels `y`. It may hold
     `sfreq`, `tmin`, `ch_names`, and each trial's `subject`, `session` and `run`.
     """
-    path = existing(path)
+    files = find_files(path, [".npz"])
+    named, notes = find_origins(files, pattern, one_each=True)
+    parts = [_read(file, origin) for file, origin in zip(files, named, strict=True)]
+    first = parts[0]
+    for file, part in zip(files, parts, strict=True):
+        if (part.ch_names, part.sfreq, part.tmin, part.X.shape[2]) != (
+            first.ch_names,
+            first.sfreq,
+            first.tmin,
+            first.X.shape[2],
+        ):
+            raise InputError(f"{file} and {files[0]} differ in their channels, rate or samples.")
+    joined = {
+        key: np.concatenate([getattr(part, key) for part in parts])
+        for key in ("X", "y", "onset", *ORIGIN)
+    }
+    trials = replace(first, **joined, notes=(*notes, *(n for part in parts for n in part.notes)))
+    origins = np.column_stack([trials.subject, trials.session, trials.run]).tolist()
+    kept = select(origins, subjects, sessions, runs, path)
+    return trials if len(kept) == len(trials) else trials[np.array(kept)]
+
+
+def _read(path: Path, origin: Origin) -> Trials:
     arrays, others = _load(path)
     if "X" not in arrays:
         raise InputError(
@@ -44,23 +74,24 @@ def read_arrays(
     if sfreq is not None and sfreq <= 0:
         raise InputError(f"In {path}, sfreq must be the sampling rate in Hz, not {sfreq:g}.")
     subject, session, run = (
-        _texts(path, unit, arrays.get(unit, np.array(1)), n_trials) for unit in ORIGIN
+        _texts(path, unit, arrays.get(unit, np.array(getattr(origin, unit))), n_trials)
+        for unit in ORIGIN
     )
-    trials = Trials(
+    onset = np.full(n_trials, np.nan)
+    if "onset" in arrays and arrays["onset"].shape == onset.shape:
+        onset = arrays["onset"] / ((sfreq or np.nan) if arrays["onset"].dtype.kind in "iu" else 1)
+    return Trials(
         X=X.astype(np.float64, copy=False),
         y=_texts(path, "y", arrays.get("y", np.array("")), n_trials),
         subject=subject,
         session=session,
         run=run,
-        onset=np.full(n_trials, np.nan),
+        onset=onset,
         info=make_info(names.tolist(), sfreq or 1.0),
         sfreq=sfreq,
         tmin=_number(path, "tmin", arrays.get("tmin", np.array(0))),
         notes=(f"{path}: did not use {listed(others)}.",) if others else (),
     )
-    origins = np.column_stack([subject, session, run]).tolist()
-    kept = select(origins, subjects, sessions, runs, path)
-    return trials if len(kept) == n_trials else trials[np.array(kept)]
 
 
 def _load(path: Path) -> tuple[dict[str, np.ndarray], list[str]]:

@@ -1,7 +1,6 @@
 """Any recording in a file: `data=files`."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,16 +12,19 @@ from spdlearn._base import InputError, check_choice, listed
 from spdlearn.data._containers import Recording
 from spdlearn.data._names import Names, as_text, select
 from spdlearn.data.preprocessing import positive
+from spdlearn.data.readers._event_files import with_mne_events
 from spdlearn.data.readers._finding import (
     TEXT_SUFFIXES,
     companions,
     existing,
     find_events_table,
     find_recordings,
+    is_mne_events,
     suffix,
 )
 from spdlearn.data.readers._formats import drop_comment_prefix, from_epochs, open_recording
 from spdlearn.data.readers._markers import with_stimulus_events
+from spdlearn.data.readers._origins import find_origins
 from spdlearn.data.readers._xdf import read_xdf
 from spdlearn.data.readers.text import read_text, with_table_events
 
@@ -49,6 +51,7 @@ def read_files(
     unit: str | None = None,
     stream: str | None = None,
     encoding: str | None = None,
+    pattern: str | None = None,
 ) -> list[Recording]:
     """Read the recordings in a file, a folder or a glob, or in a list of those.
 
@@ -66,7 +69,7 @@ def read_files(
     """
     files, passed_over = find_recordings(path)
     files = _without_continuations(files)
-    origins = _origins(files)
+    origins, assumed = find_origins(files, pattern)
     kept = select(origins, subjects, sessions, runs, path)
     marker, table = _events_source(events)
     if table is not None and len(kept) > 1:
@@ -87,6 +90,7 @@ def read_files(
             raise InputError(f"`data.{key}` is for {listed(formats)}, and not for {path}. Omit it.")
     skipped = listed((file.name for file in passed_over), 3)
     notes = [f"Passed over {skipped}, taken for no recording."] if skipped else []
+    notes += assumed
 
     recordings = []
     for file, (subject, session, run) in ((files[i], origins[i]) for i in kept):
@@ -104,7 +108,10 @@ def read_files(
                 f"{file} holds epochs, which have their own labels. Omit `data.events`."
             )
         if own_table is not None and recording.epochs is None:
-            recording = with_table_events(recording, own_table, clock, encoding)
+            if is_mne_events(own_table):
+                recording = with_mne_events(recording, own_table)
+            else:
+                recording = with_table_events(recording, own_table, clock, encoding)
         recording = replace(recording, subject=subject, session=session, run=run)
         recordings.append(replace(recording, notes=(*notes, *recording.notes)))
     return recordings
@@ -151,7 +158,7 @@ def _events_source(events: str | Path | None) -> tuple[str | None, Path | None]:
     """Return `data.events` as the name of something within a file, or as a table."""
     if events is None:
         return None, None
-    if suffix(Path(str(events))) in TEXT_SUFFIXES:
+    if suffix(Path(str(events))) in TEXT_SUFFIXES or is_mne_events(Path(str(events))):
         return None, existing(events, "events")
     return as_text(events), None
 
@@ -164,21 +171,3 @@ def _without_continuations(files: list[Path]) -> list[Path]:
         if suffix(file) == ".fif" and first != file and first in files:
             continued.update(filter(None, open_recording(first).raw.filenames[1:]))
     return [file for file in files if file.resolve() not in continued]
-
-
-def _origins(files: list[Path]) -> list[tuple[str, str, str]]:
-    """Return each file's subject, session and run. Runs without a name are numbered."""
-    sessions: dict[tuple[str, str], dict[Path, str]] = defaultdict(dict)
-    for file in files:
-        entities = re.findall(r"(?<![^\W_])(sub|ses|run)-([^\W_]+)", str(file.absolute()))
-        named = dict(entities)
-        sessions[named.get("sub", "1"), named.get("ses", "1")][file] = named.get("run", "")
-    origins: dict[Path, tuple[str, str, str]] = {}
-    for owner, runs in sessions.items():
-        names = list(runs.values())
-        if any(names) and len(set(names) - {""}) < len(runs):
-            names = [file.name for file in runs]  # a number could be taken for one of theirs
-        if len(set(names) - {""}) < len(runs):
-            names = [str(number + 1) for number in range(len(runs))]
-        origins |= {file: (*owner, name) for file, name in zip(runs, names, strict=True)}
-    return [origins[file] for file in files]

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from spdlearn._base import InputError, listed, natural, suggest
@@ -16,9 +16,11 @@ _SUFFIXES = (
     *(".sqd", ".con", ".nedf", ".nxe", ".lay", *_FOLDER_SUFFIXES),
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_MNE_EVENTS = r"[-_]eve\.(fif(\.gz)?|lst|txt)|(-eve)?\.eve|[-_]annot\.fif"
 _NOT_RECORDINGS = re.compile(
     r"(^|[-_. ])(events?|markers|channels|electrodes|scans|sessions|participants)\.(csv|tsv|txt)$"
     r"|[-_](eve|ave|cov|fwd|inv|trans|src|bem|sol|ica|proj|annot|fiducials|head)\.fif(\.gz)?$"
+    rf"|({_MNE_EVENTS})$"
     r"|^(readme|licen[cs]e|changes|notes|sha\d*sums)\b.*\.txt$",
     re.IGNORECASE,
 )
@@ -60,10 +62,31 @@ def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path]
     return list(dict.fromkeys(recordings)), passed_over
 
 
+def find_files(path: str | Path | Iterable[str | Path], suffixes: Collection[str]) -> list[Path]:
+    """Return the files that are named, and those with these extensions in folders or globs."""
+    found = []
+    for one in path if isinstance(path, list | tuple) else [path]:
+        named = _expanded(one)
+        matches = [] if os.path.exists(named) else _matches(named)  # noqa: PTH110
+        if not matches and not _is_folder(existing(named)):
+            found.append(named)
+            continue
+        files = (file for match in matches or [named] for file in _walk(match))
+        if not (own := sorted({file for file in files if suffix(file) in suffixes}, key=natural)):
+            raise InputError(f"{named} holds no {listed(suffixes)} file. Check `data.path`.")
+        found += own
+    return list(dict.fromkeys(found))
+
+
+def is_mne_events(path: Path) -> bool:
+    """Whether a file is named as MNE names its events or annotations."""
+    return bool(re.search(f"({_MNE_EVENTS})$", path.name, re.IGNORECASE))
+
+
 def find_events_table(path: Path) -> Path | None:
     """Return the table of events beside a recording, such as rec_events.tsv beside rec_eeg.edf."""
-    stem = path.name[: -len(suffix(path))]
-    stems = "|".join(map(re.escape, {stem, re.sub(r"[-_](raw|i?eeg|meg)$", "", stem)}))
+    names = {stem(path), re.sub(r"[-_](raw(_t?sss)?|i?eeg|meg)$", "", stem(path))}
+    stems = "|".join(map(re.escape, names))
     siblings = _glob(path.parent, "*")
     for prefix in (f"({stems})[-_. ]", ""):
         pattern = re.compile(rf"{prefix}(events?|markers)\.(csv|tsv|txt)", re.IGNORECASE)
@@ -75,13 +98,15 @@ def find_events_table(path: Path) -> Path | None:
         # A table that names no recording belongs to the only one in its folder.
         if tables and (prefix or len(find_recordings(path.parent)[0]) == 1):
             return tables[0]
-    return None
+    pattern = re.compile(f"({stems})({_MNE_EVENTS})", re.IGNORECASE)
+    own = sorted(filter(pattern.fullmatch, siblings), key=lambda name: ("annot" in name, name))
+    return path.with_name(own[0]) if own else None
 
 
 def companions(path: Path) -> list[Path]:
     """Return a recording's files, and those beside it that could be part of it."""
-    stem = re.sub(r"([-_]split-\d+)?([-_](raw|i?eeg|meg))?$", "", path.name[: -len(suffix(path))])
-    near = (n for n in _glob(path.parent, "*") if n.startswith(stem) or n.endswith(".fdt"))
+    start = re.sub(r"([-_]split-\d+)?([-_](raw|i?eeg|meg))?$", "", stem(path))
+    near = (n for n in _glob(path.parent, "*") if n.startswith(start) or n.endswith(".fdt"))
     files = [file for file in map(path.with_name, near) if file.is_file()]
     parts = brainvision_parts(path) if suffix(path) == ".vhdr" and path.is_file() else {}
     return [
@@ -104,6 +129,11 @@ def brainvision_parts(header: Path) -> dict[str, Path]:
 def suffix(path: Path) -> str:
     """Return the extension in lower case, where .fif.gz is one."""
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def stem(path: Path) -> str:
+    """Return the name without its extension."""
+    return path.name[: len(path.name) - len(suffix(path))]
 
 
 def check_content(path: Path) -> None:
