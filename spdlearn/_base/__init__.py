@@ -5,6 +5,7 @@ from spdlearn._base._atomic import atomic_path, write_atomically
 from spdlearn._base._checks import check_choice, check_number, check_numbers
 from spdlearn._base._errors import DataWarning, InputError, command_wording
 from spdlearn._base._imports import import_extra, lazy_exports
+from spdlearn._base._kernel import kernel
 from spdlearn._base._memory import check_channels, check_memory, free_memory
 from spdlearn._base._savable import Savable
 from spdlearn._base._terminal import say, show_table

@@ -50,6 +50,6 @@ Options
                  add hydra/launcher=laptop, local, slurm or slurm_gpu.
   --cfg job      Print every key with its value, and stop.
   --hydra-help   Hydra's further options.
-  --version      Print the version.
+  --version      Print the version, and which eigensolver is in use.
 
 SPDLEARN_TRACEBACK=1 shows where a refusal came from."""

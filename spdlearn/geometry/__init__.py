@@ -4,7 +4,8 @@ Every function takes any batch shape, computes in float64, and returns the type 
 (float32 at the least).
 """
 
-from spdlearn.geometry._karcher import ConvergenceWarning
+from spdlearn._linalg import ConvergenceWarning, identity_like, mean_eigenvalue
+from spdlearn.geometry._eigh import eigh
 from spdlearn.geometry._manifold import (
     distance,
     exp_map,
@@ -15,14 +16,15 @@ from spdlearn.geometry._manifold import (
     parallel_transport,
     whiten,
 )
-from spdlearn.geometry._matrices import identity_like, in_double, mean_eigenvalue, unvech, vech
+from spdlearn.geometry._matrices import in_double, unvech, vech
 from spdlearn.geometry._metrics import find_metric
+from spdlearn.geometry._products import matmul, transform
 from spdlearn.geometry._spectral import (
-    LOG,
-    apply,
-    clamped,
+    Spectrum,
     clampm,
     expm,
+    floored_logm,
+    floorm,
     invsqrtm,
     logm,
     powm,
@@ -33,6 +35,7 @@ __all__ = [
     "ConvergenceWarning",
     "clampm",
     "distance",
+    "eigh",
     "exp_map",
     "expm",
     "geodesic",

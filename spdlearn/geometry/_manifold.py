@@ -7,10 +7,11 @@ shapes broadcast, and a tangent vector is a symmetric matrix: the velocity of a 
 import torch
 from torch import Tensor
 
-from spdlearn._base import InputError, congruence
-from spdlearn.geometry._karcher import warn_unconverged
+from spdlearn._base import InputError
+from spdlearn._linalg import warn_unconverged
 from spdlearn.geometry._matrices import in_double
 from spdlearn.geometry._metrics import find_metric
+from spdlearn.geometry._products import transform
 from spdlearn.geometry._spectral import invsqrtm
 
 _DEFAULT = "affine_invariant"
@@ -62,7 +63,7 @@ def whiten(matrices: Tensor, base: Tensor) -> Tensor:
     `vech(logm(whiten(matrices, base)))` are the features of a tangent-space classifier.
     """
     (matrices, base), dtype = in_double(matrices, base)
-    return congruence(invsqrtm(base), matrices).to(dtype)
+    return transform(invsqrtm(base), matrices).to(dtype)
 
 
 def mean(

@@ -3,10 +3,16 @@
 import math
 from functools import reduce
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from spdlearn._base import InputError
+from spdlearn._linalg import Array, cholesky, identity_like, symmetrize
+
+# Up to this size NumPy's products of many matrices are two to eight times as fast as torch's, and
+# its BLAS starts no threads of its own.
+_LARGEST_IN_NUMPY = 64
 
 
 def vech(matrices: Tensor) -> Tensor:
@@ -38,35 +44,6 @@ def _take(vectors: Tensor, index: Tensor) -> Tensor:
     return vectors.gather(-1, index.expand(*vectors.shape[:-1], -1))
 
 
-def symmetrize(matrices: Tensor) -> Tensor:
-    return (matrices + matrices.mT) / 2
-
-
-def identity_like(matrices: Tensor) -> Tensor:
-    return torch.eye(matrices.shape[-1], dtype=matrices.dtype, device=matrices.device)
-
-
-def mean_eigenvalue(matrices: Tensor) -> Tensor:
-    """The trace over the size, as (..., 1, 1)."""
-    return matrices.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
-
-
-def weighted_sum(matrices: Tensor, weights: Tensor) -> Tensor:
-    """Sum (..., N, C, C) over N, with weights (..., N)."""
-    total = weights.unsqueeze(-2) @ matrices.flatten(-2)
-    return total.squeeze(-2).unflatten(-1, matrices.shape[-2:])
-
-
-def cholesky(matrices: Tensor) -> Tensor:
-    factor, failed = torch.linalg.cholesky_ex(matrices)
-    if failed.any():
-        raise InputError(
-            f"{int(failed.count_nonzero())} of {failed.numel()} matrices are not positive "
-            "definite. If they are covariances of rank-deficient data, shrink or clamp them."
-        )
-    return factor
-
-
 def cholesky_pair(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """L and L⁻¹, where L Lᵀ is the matrix."""
     factor = cholesky(matrices)
@@ -79,10 +56,29 @@ def in_double(*matrices: Tensor) -> tuple[list[Tensor], torch.dtype]:
     In float32, the smallest eigenvalue at a condition number of 1e6 has barely one right digit.
     Autocast leaves float64 alone, so this also keeps decompositions out of mixed precision.
     """
+    tensors, dtype = check_square(*matrices)
+    return [symmetrize(tensor.double()) for tensor in tensors], dtype
+
+
+def check_square(*matrices: Tensor) -> tuple[list[Tensor], torch.dtype]:
+    """Return square matrices of one size as tensors, and the type that a result should have."""
     tensors = [each if isinstance(each, Tensor) else torch.as_tensor(each) for each in matrices]
     for tensor in tensors:
         if tensor.ndim < 2 or tensor.shape[-2:] != tensors[0].shape[-1:] * 2:
             shapes = " and ".join(str(tuple(each.shape)) for each in tensors)
             raise InputError(f"Expected square matrices of one size, (..., C, C), not {shapes}.")
     dtype = reduce(torch.promote_types, (tensor.dtype for tensor in tensors), torch.float32)
-    return [symmetrize(tensor.double()) for tensor in tensors], dtype
+    return tensors, dtype
+
+
+def to_arrays(matrices: Tensor, *others: Tensor) -> list[Array]:
+    """Detach tensors for `spdlearn._linalg`, in float64: as NumPy arrays where that is faster."""
+    tensors = [each.detach().double() for each in (matrices, *others)]
+    if matrices.is_cpu and matrices.shape[-1] <= _LARGEST_IN_NUMPY:
+        return [each.numpy(force=True) for each in tensors]
+    return tensors
+
+
+def to_tensor(array: Array) -> Tensor:
+    """Return a result of `spdlearn._linalg` as a tensor, without a copy."""
+    return array if isinstance(array, Tensor) else torch.from_numpy(np.asarray(array))

@@ -7,9 +7,18 @@ import torch
 from torch import Tensor
 
 from spdlearn._base import InputError, check_choice, congruence
-from spdlearn.geometry._karcher import KarcherMean, warn_unconverged
-from spdlearn.geometry._matrices import cholesky, cholesky_pair, identity_like, weighted_sum
-from spdlearn.geometry._spectral import LOG, expm, logm, scale_in_eigenbasis, sqrtm
+from spdlearn._linalg import (
+    LOG,
+    cholesky,
+    identity_like,
+    scale_in_eigenbasis,
+    warn_unconverged,
+    weighted_sum,
+)
+from spdlearn.geometry._eigh import eigh, eigvalsh
+from spdlearn.geometry._karcher import KarcherMean
+from spdlearn.geometry._matrices import cholesky_pair
+from spdlearn.geometry._spectral import expm, logm, sqrtm
 
 
 class Metric(ABC):
@@ -41,7 +50,7 @@ class _AffineInvariant(Metric):
     def displacement(self, start: Tensor, end: Tensor) -> Tensor:
         if start.numel() > end.numel():  # factorise the side with fewer matrices
             start, end = end, start
-        eigenvalues = torch.linalg.eigvalsh(congruence(cholesky_pair(start)[1], end))
+        eigenvalues = eigvalsh(congruence(cholesky_pair(start)[1], end))
         if (eigenvalues <= 0).any():
             raise InputError("Some matrices are not positive definite. Shrink or clamp them.")
         return eigenvalues.log()
@@ -213,7 +222,7 @@ def _invert(
     The solution is found without gradients and then refined once with them. That yields the
     implicit gradient, which stays finite at repeated eigenvalues.
     """
-    eigenvalues, eigenvectors = torch.linalg.eigh(base.detach())
+    eigenvalues, eigenvectors = eigh(base.detach())
     inverse = factors(eigenvalues)
     solution = scale_in_eigenbasis(target.detach(), eigenvectors, inverse)
     error = target - operator(solution, base)

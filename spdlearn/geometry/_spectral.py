@@ -1,126 +1,253 @@
-"""Functions of symmetric matrices, U f(Λ) Uᵀ, which share one backward pass.
+"""Differentiable functions of symmetric matrices, U f(Λ) Uᵀ, which share one backward pass."""
 
-The gradient is U (K ∘ (Uᵀ Ḡ U)) Uᵀ, where K holds the divided differences of f (Daleckii and
-Krein). Each f below gives them in a form that has no cancellation and that meets f′ at a tie, so
-there is no threshold for ties, and nothing that couples the matrices of a batch.
-"""
+from typing import Any
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
+import numpy as np
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from spdlearn._base import congruence
-from spdlearn.geometry._matrices import in_double
-
-
-class ScalarFunction(NamedTuple):
-    """f, and its slope (f(high) − f(low)) / (high − low) for high ≥ low."""
-
-    value: Callable[[Tensor], Tensor]
-    slope: Callable[[Tensor, Tensor], Tensor]
-
-    def slopes(self, eigenvalues: Tensor) -> Tensor:
-        """The matrix K of divided differences."""
-        column, row = eigenvalues.unsqueeze(-1), eigenvalues.unsqueeze(-2)
-        return self.slope(torch.maximum(column, row), torch.minimum(column, row))
+from spdlearn._linalg import (
+    EXP,
+    IDENTITY,
+    LOG,
+    SQRT,
+    ScalarFunction,
+    clamped,
+    compose,
+    mean_eigenvalue,
+    power,
+    symmetrize,
+)
+from spdlearn.geometry._eigh import decompose
+from spdlearn.geometry._matrices import check_square, to_arrays, to_tensor
 
 
 def logm(matrices: Tensor) -> Tensor:
-    """The logarithm of positive definite matrices, (..., C, C)."""
-    return apply(LOG, matrices)
+    """The matrix logarithm, U log(Λ) Uᵀ, which flattens the manifold around the identity.
+
+    Its gradient, like that of every matrix function here, is exact at repeated eigenvalues.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Positive definite matrices. A negative eigenvalue gives NaN.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        Symmetric matrices.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import logm
+    >>> logm(torch.tensor([[4.0, 0.0], [0.0, 1.0]])).diagonal()
+    tensor([1.3863, 0.0000])
+    """
+    return Spectrum(matrices).log()
 
 
 def expm(matrices: Tensor) -> Tensor:
-    """The exponential of symmetric matrices, (..., C, C)."""
-    return apply(_EXP, matrices)
+    """The matrix exponential, U exp(Λ) Uᵀ, which makes any symmetric matrix positive definite.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Symmetric matrices.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        Positive definite matrices, whose `logm` is the input.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import expm
+    >>> expm(torch.zeros(2, 2)).diagonal()
+    tensor([1., 1.])
+    """
+    return Spectrum(matrices).apply(EXP)
 
 
 def sqrtm(matrices: Tensor) -> Tensor:
-    """The symmetric square root of positive definite matrices, (..., C, C)."""
-    return apply(_SQRT, matrices)
+    """The symmetric square root, U Λ^½ Uᵀ.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Positive definite matrices. A negative eigenvalue gives NaN.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        The positive definite R for which R R is the input.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import sqrtm
+    >>> sqrtm(torch.tensor([[4.0, 0.0], [0.0, 1.0]])).diagonal()
+    tensor([2., 1.])
+    """
+    return Spectrum(matrices).apply(SQRT)
 
 
 def invsqrtm(matrices: Tensor) -> Tensor:
-    """The inverse of the symmetric square root of positive definite matrices, (..., C, C)."""
+    """The inverse of the symmetric square root, U Λ^-½ Uᵀ: the whitener of a covariance.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Positive definite matrices. A negative eigenvalue gives NaN.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        The positive definite W for which W Σ W is the identity.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import invsqrtm
+    >>> invsqrtm(torch.tensor([[4.0, 0.0], [0.0, 1.0]])).diagonal()
+    tensor([0.5000, 1.0000])
+    """
     return powm(matrices, -0.5)
 
 
-def powm(matrices: Tensor, exponent: float) -> Tensor:
-    """Positive definite matrices, (..., C, C), raised to a real power."""
+def powm(matrices: Tensor, exponent: float | Tensor) -> Tensor:
+    """A real power, U Λ^p Uᵀ, which scales the distance to the identity by |p|.
 
-    def slope(high: Tensor, low: Tensor) -> Tensor:
-        gap = (high - low) / low
-        return low ** (exponent - 1) * ratio(torch.expm1(exponent * gap.log1p()), gap, exponent)
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Positive definite matrices. A negative eigenvalue gives NaN.
+    exponent : float or Tensor of one element
+        The power p. A tensor gets a gradient.
 
-    return apply(ScalarFunction(lambda values: values**exponent, slope), matrices)
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        Positive definite matrices.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import powm
+    >>> powm(torch.tensor([[4.0, 0.0], [0.0, 1.0]]), 1.5).diagonal()
+    tensor([8., 1.])
+    """
+    return Spectrum(matrices).power(exponent)
 
 
 def clampm(matrices: Tensor, minimum: float) -> Tensor:
-    """Symmetric matrices, (..., C, C), with their eigenvalues raised to at least `minimum`."""
-    return apply(clamped(_IDENTITY, minimum), matrices)
+    """Raise the eigenvalues to a floor, U max(Λ, minimum) Uᵀ.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Symmetric matrices.
+    minimum : float
+        The floor, in the matrices' own unit. `spdlearn.nn.ReEig` has a relative one.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        The nearest matrices, in the Frobenius norm, with no eigenvalue below `minimum`.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import clampm
+    >>> clampm(torch.tensor([[4.0, 0.0], [0.0, 1.0]]), 2.0).diagonal()
+    tensor([4., 2.])
+    """
+    return Spectrum(matrices).apply(clamped(IDENTITY, float(minimum)))
 
 
-def apply(function: ScalarFunction, matrices: Tensor) -> Tensor:
-    (symmetric,), dtype = in_double(matrices)
-    return _MatrixFunction.apply(symmetric, function).to(dtype)
+def floorm(matrices: Tensor, share: float) -> Tensor:
+    """Raise the eigenvalues to a share of their mean, which is ReEig.
+
+    Usually none is that low. A Cholesky factorisation shows so at a fraction of the cost.
+    """
+    (matrices,), dtype = check_square(matrices)
+    symmetric = symmetrize(matrices.to(dtype))
+    with torch.no_grad():
+        lowered = symmetric.to(torch.float64, copy=True)
+        lowered.diagonal(0, -2, -1).sub_(_floor(lowered, share))
+        if not torch.linalg.cholesky_ex(lowered).info.any() and lowered.sum().isfinite():
+            return symmetric
+    return Spectrum(matrices).floored(IDENTITY, share)
 
 
-def clamped(function: ScalarFunction, minimum: float) -> ScalarFunction:
-    """f ∘ max, which takes one decomposition where f after the clamp would take two."""
-
-    def slope(high: Tensor, low: Tensor) -> Tensor:
-        if (low > minimum).all():  # the usual case, which gives the same for less
-            return function.slope(high, low)
-        top, bottom = high.clamp_min(minimum), low.clamp_min(minimum)
-        return function.slope(top, bottom) * ratio(top - bottom, high - low, high > minimum)
-
-    return ScalarFunction(lambda values: function.value(values.clamp_min(minimum)), slope)
+def floored_logm(matrices: Tensor, share: float) -> Tensor:
+    """The logarithm of `floorm`, in one decomposition."""
+    return Spectrum(matrices).floored(LOG, share)
 
 
-def ratio(numerator: Tensor, denominator: Tensor, limit: Tensor | float) -> Tensor:
-    """The quotient, or its limit where the denominator is zero."""
-    return torch.where(denominator == 0, limit, numerator / denominator)
+class Spectrum:
+    """One decomposition of the matrices' symmetric parts, for any number of matrix functions."""
+
+    def __init__(self, matrices: Tensor) -> None:
+        (self.matrices,), self.dtype = check_square(matrices)
+        (array,) = to_arrays(self.matrices)
+        self.eigenvalues, self.eigenvectors = decompose(symmetrize(array))
+
+    def apply(self, function: ScalarFunction, parameter: Tensor | None = None) -> Tensor:
+        """U f(Λ) Uᵀ. If f was made from a `parameter`, its gradient reaches that too."""
+        return _MatrixFunction.apply(self.matrices, parameter, self, function)
+
+    def log(self) -> Tensor:
+        return self.apply(LOG)
+
+    def power(self, exponent: float | Tensor) -> Tensor:
+        if isinstance(exponent, Tensor):
+            return self.apply(power(exponent.item()), exponent)
+        return self.apply(power(float(exponent)))
+
+    def floored(self, function: ScalarFunction, share: float) -> Tensor:
+        """f of the eigenvalues, once they are raised to a share of their mean."""
+        lowest, means = self.eigenvalues[..., :1], self.eigenvalues.mean(-1)[..., None]
+        if (lowest > share * abs(means)).all():
+            return self.apply(function)
+        floor = _floor(self.matrices.double(), share)
+        return self.apply(clamped(function, to_arrays(self.matrices, floor)[1]), floor)
 
 
-def compose(eigenvectors: Tensor, eigenvalues: Tensor) -> Tensor:
-    """U Λ Uᵀ."""
-    return (eigenvectors * eigenvalues.unsqueeze(-2)) @ eigenvectors.mT
-
-
-def scale_in_eigenbasis(matrices: Tensor, eigenvectors: Tensor, factors: Tensor) -> Tensor:
-    """U (K ∘ (Uᵀ V U)) Uᵀ."""
-    return congruence(eigenvectors, factors * congruence(eigenvectors.mT, matrices))
-
-
-def _log_slope(high: Tensor, low: Tensor) -> Tensor:
-    gap = (high - low) / low
-    return ratio(gap.log1p(), gap, 1.0) / low
-
-
-def _exp_slope(high: Tensor, low: Tensor) -> Tensor:
-    return high.exp() * ratio(torch.expm1(low - high), low - high, 1.0)
-
-
-LOG = ScalarFunction(torch.log, _log_slope)
-_EXP = ScalarFunction(torch.exp, _exp_slope)
-_SQRT = ScalarFunction(torch.sqrt, lambda high, low: 1 / (high.sqrt() + low.sqrt()))
-_IDENTITY = ScalarFunction(lambda values: values, lambda high, _: torch.ones_like(high))
+def _floor(matrices: Tensor, share: float) -> Tensor:
+    """A share of each matrix's mean eigenvalue, as (..., 1)."""
+    size = mean_eigenvalue(matrices)[..., 0]
+    return share * torch.where(size > 0, size, 1)  # a silent trial has no scale of its own
 
 
 class _MatrixFunction(torch.autograd.Function):
+    """The gradient is U (K ∘ (Uᵀ Ḡ U)) Uᵀ, where K holds the divided differences of f."""
+
     @staticmethod
-    def forward(ctx: Any, matrices: Tensor, function: ScalarFunction) -> Tensor:
-        eigenvalues, eigenvectors = torch.linalg.eigh(matrices)
-        ctx.function = function
-        ctx.save_for_backward(eigenvalues, eigenvectors)
-        return compose(eigenvectors, function.value(eigenvalues))
+    def forward(
+        ctx: Any,
+        matrices: Tensor,
+        parameter: Tensor | None,
+        spectrum: Spectrum,
+        function: ScalarFunction,
+    ) -> Tensor:
+        values, vectors = spectrum.eigenvalues, spectrum.eigenvectors
+        ctx.function, ctx.parameter_shape = function, getattr(parameter, "shape", None)
+        ctx.save_for_backward(to_tensor(vectors), to_tensor(values))
+        with np.errstate(all="ignore"):  # NaN comes in silence, as in torch
+            return to_tensor(compose(vectors, function.value(values))).to(spectrum.dtype)
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        # `apply` symmetrises the input, and thereby this gradient.
-        eigenvalues, eigenvectors = ctx.saved_tensors
-        return scale_in_eigenbasis(gradient, eigenvectors, ctx.function.slopes(eigenvalues)), None
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None, None]:
+        vectors, values, upstream = to_arrays(*ctx.saved_tensors, gradient)
+        rotated, to_parameter = congruence(vectors.mT, symmetrize(upstream)), None
+        with np.errstate(all="ignore"):
+            if ctx.needs_input_grad[1]:
+                terms = rotated.diagonal(0, -2, -1) * ctx.function.sensitivity(values)
+                to_parameter = to_tensor(terms).sum_to_size(ctx.parameter_shape)
+            rotated *= ctx.function.slopes(values)
+            return to_tensor(congruence(vectors, rotated)), to_parameter, None, None

@@ -3,8 +3,17 @@
 import torch
 from torch import Tensor, nn
 
-from spdlearn._base import InputError, congruence
-from spdlearn.geometry import distance, expm, geodesic, in_double, logm, mean, whiten
+from spdlearn._base import InputError
+from spdlearn.geometry import (
+    Spectrum,
+    distance,
+    expm,
+    geodesic,
+    in_double,
+    invsqrtm,
+    mean,
+    transform,
+)
 
 
 class SPDBatchNorm(nn.Module):
@@ -48,32 +57,43 @@ class SPDBatchNorm(nn.Module):
     def forward(self, matrices: Tensor, domains: Tensor | None = None) -> Tensor:
         (matrices,), dtype = in_double(matrices)
         domains = self._check(matrices, domains)
-        normalized = torch.empty_like(matrices)
-        for domain in domains.unique().tolist():
-            members = domains == domain
-            normalized[members] = self._normalize(matrices[members], domain)
-        return congruence(expm(self.log_bias.double() / 2), normalized).to(dtype)
+        present = domains.unique().tolist()
+        if len(present) == 1:
+            normalized = self._normalize(matrices, present[0])
+        else:
+            normalized = torch.empty_like(matrices)
+            for domain in present:
+                members = domains == domain
+                normalized[members] = self._normalize(matrices[members], domain)
+        return transform(expm(self.log_bias.double() / 2), normalized).to(dtype)
 
     @torch.no_grad()
     def adapt(self, matrices: Tensor, domain: int = 0) -> None:
         """Set a domain's statistics from unlabelled matrices, such as a new session's."""
         self._check(matrices, torch.full(matrices.shape[:1], domain))
-        self._track(domain, *_statistics(matrices.double()), momentum=1.0)
+        centre = mean(matrices.double())
+        self._track(domain, centre, distance(centre, matrices, squared=True).mean(), momentum=1.0)
 
     def _normalize(self, matrices: Tensor, domain: int) -> Tensor:
         seen = bool(self.num_batches_tracked[domain])
         # One matrix is its own mean, and would leave nothing but the bias.
-        if self.training and (len(matrices) > 1 or not seen):
-            centre, variance = _statistics(matrices)
-            self._track(domain, centre, variance, momentum=self.momentum if seen else 1.0)
-        elif seen or not self.num_batches_tracked.any():
-            centre, variance = self.running_mean[domain].clone(), self.running_var[domain].clone()
-        else:
+        from_batch = self.training and (len(matrices) > 1 or not seen)
+        if not (from_batch or seen) and self.num_batches_tracked.any():
             raise InputError(f"Domain {domain} has no statistics yet. Call adapt() with its data.")
-        centred = whiten(matrices, centre)
+        centre = mean(matrices) if from_batch else self.running_mean[domain].clone()
+        centred = transform(invsqrtm(centre.double()), matrices)
+        if not from_batch and self.log_dispersion is None:
+            return centred
+
+        spectrum = Spectrum(centred)  # one decomposition gives both the spread and the power
+        if from_batch:
+            variance = spectrum.log().square().sum() / len(matrices)
+            self._track(domain, centre, variance, momentum=self.momentum if seen else 1.0)
+        else:
+            variance = self.running_var[domain].clone()
         if self.log_dispersion is None:
             return centred
-        return expm(self.log_dispersion.exp() / (variance + self.eps).sqrt() * logm(centred))
+        return spectrum.power(self.log_dispersion.exp() / (variance + self.eps).sqrt())
 
     @torch.no_grad()
     def _track(self, domain: int, centre: Tensor, variance: Tensor, momentum: float) -> None:
@@ -97,8 +117,3 @@ class SPDBatchNorm(nn.Module):
 
     def extra_repr(self) -> str:
         return f"{len(self.log_bias)}, n_domains={len(self.running_var)}, momentum={self.momentum}"
-
-
-def _statistics(matrices: Tensor) -> tuple[Tensor, Tensor]:
-    centre = mean(matrices)
-    return centre, distance(centre, matrices, squared=True).mean()

@@ -6,18 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from spdlearn._base import InputError, congruence
-from spdlearn.geometry import (
-    LOG,
-    apply,
-    clamped,
-    clampm,
-    find_metric,
-    identity_like,
-    in_double,
-    mean,
-    mean_eigenvalue,
-)
+from spdlearn._base import InputError
+from spdlearn.geometry import find_metric, floored_logm, floorm, mean, transform
 from spdlearn.nn._precision import full_precision
 
 with warnings.catch_warnings():
@@ -51,7 +41,7 @@ class BiMap(nn.Module):
                 f"not {tuple(matrices.shape)}."
             )
         with full_precision(matrices, self.weight) as (matrices, weight):
-            return congruence(weight.mT, matrices)
+            return transform(weight.mT, matrices)
 
     def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
         super()._load_from_state_dict(*args, **kwargs)
@@ -72,15 +62,6 @@ class _Floored(nn.Module):
             raise InputError(f"eps is relative to the mean eigenvalue: {eps} is not within (0, 1).")
         self.eps = eps
 
-    def forward(self, matrices: Tensor) -> Tensor:
-        (matrices,), dtype = in_double(matrices)
-        size = mean_eigenvalue(matrices)
-        size = torch.where(size > 0, size, 1)  # a silent trial has no scale of its own
-        return self._finish(matrices / size, size).to(dtype)
-
-    def _finish(self, normalized: Tensor, size: Tensor) -> Tensor:
-        raise NotImplementedError
-
     def extra_repr(self) -> str:
         return f"eps={self.eps}"
 
@@ -91,8 +72,8 @@ class ReEig(_Floored):
     def __init__(self, eps: float = 1e-4) -> None:
         super().__init__(eps)
 
-    def _finish(self, normalized: Tensor, size: Tensor) -> Tensor:
-        return size * clampm(normalized, self.eps)
+    def forward(self, matrices: Tensor) -> Tensor:
+        return floorm(matrices, self.eps)
 
 
 class LogEig(_Floored):
@@ -105,8 +86,8 @@ class LogEig(_Floored):
     def __init__(self, eps: float = 1e-12) -> None:
         super().__init__(eps)
 
-    def _finish(self, normalized: Tensor, size: Tensor) -> Tensor:
-        return apply(clamped(LOG, self.eps), normalized) + size.log() * identity_like(normalized)
+    def forward(self, matrices: Tensor) -> Tensor:
+        return floored_logm(matrices, self.eps)
 
 
 class RiemannianMean(nn.Module):

@@ -1,45 +1,59 @@
-"""The progress bar and the checkpoints of a training."""
+"""What goes on beside a training: its progress bar and its checkpoints."""
 
 import time
 from pathlib import Path
 from typing import Any
 
 import torch
-from lightning.pytorch import Callback, Trainer
 from safetensors.torch import load_file, save
 from tqdm.auto import tqdm
 
 from spdlearn._base import write_atomically
 
 
-class Progress(Callback):
-    """One bar over the epochs, where there is a terminal. Lightning's own redraws every epoch."""
+class Observer:
+    """Is told by a `Training` of its course, in whichever loop that runs."""
 
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        count = len(module.masks)
+    def started(self, training: Any) -> None:
+        """The training is on its device and has its optimiser."""
+
+    def epoch_ended(self, training: Any) -> None:
+        """The epoch is in the history, and nothing of the next has begun."""
+
+    def ended(self, training: Any) -> None:
+        """The last epoch is over."""
+
+    def close(self) -> None:
+        """The training has ended, or has failed."""
+
+
+class Progress(Observer):
+    """One bar over the epochs, where there is a terminal."""
+
+    def started(self, training: Any) -> None:
+        count = len(training.masks)
         self._bar = tqdm(
             desc=f"Training {count} models together" if count > 1 else "Training",
-            total=module.recipe.max_epochs,
-            initial=int(module.epochs_done),
+            total=training.recipe.max_epochs,
+            initial=int(training.epochs_done),
             unit="epoch",
             leave=False,
-            disable=None if trainer.is_global_zero else True,
+            disable=None if training.rank == 0 else True,
         )
 
-    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        if done := int(module.epochs_done):
-            self._bar.set_postfix(
-                loss=f"{module.history[done - 1, :, 0].mean():.3f}", refresh=False
-            )
-        self._bar.update()
+    def epoch_ended(self, training: Any) -> None:
+        if not self._bar.disable:
+            loss = training.history[int(training.epochs_done) - 1, :, 0].mean()
+            self._bar.set_postfix(loss=f"{loss:.3f}", refresh=False)
+            self._bar.update()
 
-    def teardown(self, trainer: Trainer, module: Any, stage: str) -> None:
+    def close(self) -> None:
         if hasattr(self, "_bar"):
             self._bar.close()
 
 
-class Checkpoint(Callback):
-    """Keeps the module and its optimiser in a safetensors file, from which training continues."""
+class Checkpoint(Observer):
+    """Keeps a training and its optimiser in a safetensors file, from which it continues."""
 
     interval = 5.0  # seconds between two saves
 
@@ -47,8 +61,8 @@ class Checkpoint(Callback):
         self.path = path
         self._optimizer_state: dict[int, dict[str, Any]] = {}
 
-    def restore(self, module: torch.nn.Module) -> None:
-        """Load the module now, and its optimiser once there is one."""
+    def restore(self, training: torch.nn.Module) -> None:
+        """Load the weights and the history now, and the optimiser once there is one."""
         if not self.path.exists():
             return
         weights = {}
@@ -58,33 +72,30 @@ class Checkpoint(Callback):
                     self._optimizer_state.setdefault(int(number), {})[name] = value
                 case _:
                     weights[key] = value
-        module.load_state_dict(weights)
+        training.load_state_dict(weights)
 
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        optimizer = trainer.optimizers[0]
-        # Not `load_state_dict`: Adam's would round the bias corrections to float32.
-        parameters = [each for group in optimizer.param_groups for each in group["params"]]
+    def started(self, training: Any) -> None:
         for number, state in self._optimizer_state.items():
-            optimizer.state[parameters[number]] = {
-                name: int(value) if name == "step" else value.to(module.device)
+            parameter = training.adam.parameters[number]
+            training.adam.state[parameter] = {
+                name: int(value) if name == "step" else value.to(parameter.device)
                 for name, value in state.items()
             }
         self._saved_at = time.monotonic()
 
-    def on_train_epoch_start(self, trainer: Trainer, module: Any) -> None:
-        # Lightning calls this when the module has wholly finished the epoch before.
+    def epoch_ended(self, training: Any) -> None:
         if time.monotonic() - self._saved_at >= self.interval:
-            self._save(trainer, module)
+            self._save(training)
 
-    def on_train_end(self, trainer: Trainer, module: Any) -> None:
-        self._save(trainer, module)
+    def ended(self, training: Any) -> None:
+        self._save(training)
 
-    def _save(self, trainer: Trainer, module: Any) -> None:
-        if not trainer.is_global_zero:
+    def _save(self, training: Any) -> None:
+        if training.rank != 0:
             return
-        tensors = dict(module.state_dict())
-        for number, state in trainer.optimizers[0].state_dict()["state"].items():
-            for name, value in state.items():
+        tensors = dict(training.state_dict())
+        for number, parameter in enumerate(training.adam.parameters):
+            for name, value in training.adam.state.get(parameter, {}).items():
                 tensors[f"optimizer/{number}/{name}"] = torch.as_tensor(value)
         copies = {key: value.detach().cpu().clone().contiguous() for key, value in tensors.items()}
         write_atomically(self.path, save(copies))

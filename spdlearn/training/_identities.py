@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from spdlearn.geometry import unvech, vech
+from spdlearn.geometry import matmul, unvech, vech
 from spdlearn.nn import fast_length
 
 Index = slice | Tensor
@@ -111,9 +111,8 @@ class Lags(Identity):
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self.table[index]
-        weights = _autocorrelation(taps).flatten(0, 1).expand(len(lagged), -1, -1)
-        covariances = torch.bmm(weights, lagged.mT).transpose(0, 1)
-        projected = torch.bmm(covariances, _congruence_matrix(filters).flatten(0, 1))
+        covariances = matmul(lagged, _autocorrelation(taps).flatten(0, 1).T).permute(2, 0, 1)
+        projected = matmul(covariances.contiguous(), _congruence_matrix(filters).flatten(0, 1))
         return unvech(projected.unflatten(0, taps.shape[:2]).transpose(1, 2))
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:

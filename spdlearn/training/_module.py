@@ -1,23 +1,26 @@
-"""The Lightning module, which trains one network or a stack of them."""
+"""The training of one network or a stack of them, as steps for a loop to call."""
 
 import copy
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from spdlearn._base import InputError
 from spdlearn.nn import geoopt
+from spdlearn.training._adam import RiemannianAdam
+from spdlearn.training._callbacks import Observer
 from spdlearn.training._identities import Index
 from spdlearn.training._paths import Path
 from spdlearn.training._recipe import Recipe
 
 
-class Training(LightningModule):
+class Training(nn.Module):
     """Minimises each model's cross-entropy over the trials of its own mask.
 
     Without a batch size, an epoch is one step on all trials, whose gradient is summed over
@@ -31,10 +34,13 @@ class Training(LightningModule):
     Attributes:
         history: (epochs, models, 4): loss and accuracy in training, then in validation.
         best: the network's state at the lowest validation loss.
+        observers: told of the start, of each epoch and of the end.
+        rank, n_ranks, sum_over_ranks: a loop over several processes sets these before `start`.
     """
 
     history: Tensor
     epochs_done: Tensor
+    rank, n_ranks = 0, 1
 
     def __init__(
         self,
@@ -49,6 +55,8 @@ class Training(LightningModule):
         self.network, self.path, self.recipe = network, path, recipe
         self.labels, self.masks, self.validation = labels, masks, validation
         self.best = copy.deepcopy(network).requires_grad_(False) if recipe.patience else None
+        self.observers: list[Observer] = []
+        self.sum_over_ranks: Callable[[Tensor], Tensor] = torch.clone
         self._anchors = [parameter.detach().clone() for parameter in network.parameters()]
         shape = (recipe.max_epochs, len(masks), 4)
         self.register_buffer("history", torch.full(shape, torch.nan, dtype=recipe.dtype))
@@ -67,46 +75,38 @@ class Training(LightningModule):
             return True
         return done >= self.recipe.max_epochs
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        recipe, groups = self.recipe, defaultdict(list)
-        for name, parameter in self.network.named_parameters():
-            if isinstance(parameter, geoopt.ManifoldParameter):
-                rate = recipe.bimap_lr
-            else:
-                rate = recipe.filter_lr if name.startswith("temporal.") else None
-            groups[recipe.lr if rate is None else rate].append(parameter)
-        return geoopt.optim.RiemannianAdam(
-            [{"params": members, "lr": rate, "peak_lr": rate} for rate, members in groups.items()]
-        )
-
-    def on_fit_start(self) -> None:
-        if len(self._members) < self.n_batches * self.trainer.world_size:
+    def start(self, device: torch.device) -> None:
+        """Move the trials to the device that the network is on, and make the optimiser."""
+        if len(self._members) < self.n_batches * self.n_ranks:
             raise InputError("A batch has fewer trials than there are devices. Use fewer devices.")
-        self.path.to(self.device)
-        self.labels, self.masks = self.labels.to(self.device), self.masks.to(self.device)
+        self.path.to(device)
+        self.labels, self.masks = self.labels.to(device), self.masks.to(device)
         self._counts = self.masks.sum(-1).to(self.recipe.dtype)
+        self.adam = RiemannianAdam(self._parameter_groups())
+        for observer in self.observers:
+            observer.started(self)
 
-    def on_train_epoch_start(self) -> None:
+    def start_epoch(self) -> None:
         epoch = int(self.epochs_done)
-        for group in self.trainer.optimizers[0].param_groups:
-            decay = (1 + math.cos(math.pi * epoch / self.recipe.max_epochs)) / 2
+        decay = (1 + math.cos(math.pi * epoch / self.recipe.max_epochs)) / 2
+        for group in self.adam.param_groups:
             group["lr"] = group["peak_lr"] * decay
         self._totals = self.history.new_zeros((len(self.masks), 2))
         self._batches = self._draw_batches(epoch)
 
-    def training_step(self, batch: int) -> Tensor:
+    def loss(self, batch: int) -> Tensor:
+        """A batch's loss. Summed over the chunks and ranks of a step, it is a mean over trials."""
         index, size = self._batches[batch]
         mask = self.masks[:, index]
         losses, correct = self._assess(index)
         loss = (losses * mask).sum(-1)
         self._totals += torch.stack([loss.detach(), (correct * mask).sum(-1)], dim=-1)
         loss = loss + self._penalty() * mask.sum(-1) / self._counts  # this batch's share of it
-        # Lightning averages over the ranks and over accumulated chunks, where a sum is wanted.
-        return (loss / size).sum() * self.trainer.world_size
+        return (loss / size).sum()
 
-    def on_train_epoch_end(self) -> None:
+    def end_epoch(self) -> None:
         epoch = int(self.epochs_done)
-        totals = self.trainer.strategy.reduce(self._totals, reduce_op="sum")
+        totals = self.sum_over_ranks(self._totals)
         if not totals.isfinite().all():
             raise InputError(f"Training diverged in epoch {epoch + 1}. Lower `model.lr`.")
         self.history[epoch, :, :2] = totals / self._counts[:, None]
@@ -115,12 +115,26 @@ class Training(LightningModule):
             self.history[epoch, :, 2:] = self._validate()
             if self._best_epoch() == epoch:
                 self.best.load_state_dict(self.network.state_dict())
-        if self.finished:
-            self.trainer.should_stop = True
+        for observer in self.observers:
+            observer.epoch_ended(self)
+
+    def end(self) -> None:
+        for observer in self.observers:
+            observer.ended(self)
+
+    def _parameter_groups(self) -> list[dict[str, Any]]:
+        recipe, groups = self.recipe, defaultdict(list)
+        for name, parameter in self.network.named_parameters():
+            if isinstance(parameter, geoopt.ManifoldParameter):
+                rate = recipe.bimap_lr
+            else:
+                rate = recipe.filter_lr if name.startswith("temporal.") else None
+            groups[recipe.lr if rate is None else rate].append(parameter)
+        return [{"params": each, "lr": rate, "peak_lr": rate} for rate, each in groups.items()]
 
     def _draw_batches(self, epoch: int) -> list[tuple[Index, Tensor]]:
         """This rank's share of each batch, with the weight that the batch's loss is divided by."""
-        rank, ranks = self.global_rank, self.trainer.world_size
+        rank, ranks = self.rank, self.n_ranks
         random = np.random.default_rng([self.recipe.seed, epoch])
         dropout_seed = int(random.integers(2**31)) + rank
         if not self.recipe.fast:
@@ -130,7 +144,7 @@ class Training(LightningModule):
             wholes = order.tensor_split(self.n_batches)
             return [(whole[rank::ranks], self.masks[:, whole].sum(-1)) for whole in wholes]
         chunks = self._members.tensor_split(self.n_batches * ranks)[rank::ranks]
-        size = self._counts / self.n_batches
+        size = self._counts
         if self._sliced:  # a slice copies nothing
             return [(slice(int(chunk[0]), int(chunk[-1]) + 1), size) for chunk in chunks]
         return [(chunk, size) for chunk in chunks]
@@ -157,7 +171,7 @@ class Training(LightningModule):
         self.network.eval()
         parts = [torch.stack(self._assess(part)) for part in self.validation.split(64)]
         self.network.train()
-        return self.trainer.strategy.reduce(torch.cat(parts, -1).mean(-1).mT.contiguous())
+        return self.sum_over_ranks(torch.cat(parts, -1).mean(-1).mT.contiguous()) / self.n_ranks
 
     def _best_epoch(self) -> int:
         return int(self.history[: int(self.epochs_done), 0, 2].argmin())

@@ -42,6 +42,14 @@ class Recipe:
         return torch.float64 if self.precision == "64-true" else torch.float32
 
     @property
+    def accelerator(self) -> Any:
+        """Lightning's accelerator. "auto" never takes Apple's MPS, which lacks float64 and eigh."""
+        chosen = self.trainer.get("accelerator", "auto")
+        if chosen == "auto":
+            return "cuda" if torch.cuda.is_available() else "cpu"
+        return chosen
+
+    @property
     def independent(self) -> bool:
         """Whether networks that train together end as they would have apart."""
         coupled = self.batch_size or self.patience or self.trainer.get("gradient_clip_val")

@@ -11,6 +11,8 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from spdlearn.training._loop import run
+from spdlearn.training._module import Training
 from spdlearn.training._paths import FastPath, LiteralPath, Path, stack, unstack
 from spdlearn.training._recipe import Recipe
 
@@ -34,10 +36,6 @@ def train(
         folds, validation: for each network, the trials that it trains on and that it stops by.
         checkpoints: a folder in which to keep the progress, and from which to continue.
     """
-    # Imported here, so that loading a saved model and predicting never wait for Lightning.
-    from spdlearn.training._module import Training
-    from spdlearn.training._trainer import run
-
     size = _MAX_STACK if recipe.independent else 1
     path: Path
     if recipe.fast:

@@ -7,46 +7,94 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.fabric.utilities.warnings import PossibleUserWarning
-from lightning.pytorch import Callback, Trainer
+from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from torch import Tensor
 
 from spdlearn._base import InputError, suggest
-from spdlearn.training._callbacks import Checkpoint, Progress
+from spdlearn.training._adam import RiemannianAdam
 from spdlearn.training._module import Training
 
 
-def run(module: Training, checkpoint: Path | None = None) -> None:
-    """Train to the end, from the checkpoint if there is one."""
-    callbacks: list[Callback] = []
-    if checkpoint is not None:
-        callbacks.append(keeper := Checkpoint(checkpoint))
-        keeper.restore(module)
-    if module.finished:
-        return
-    with _quiet(), torch.random.fork_rng(devices=[]):
-        trainer = _make_trainer(module, callbacks)
+def fit(training: Training) -> None:
+    """Train to the end, and bring the result to the CPU."""
+    with _quiet():
+        trainer = _make_trainer(training)
         try:
-            trainer.fit(module, np.arange(module.n_batches))
+            trainer.fit(_Module(training), np.arange(training.n_batches))
         except SystemExit as error:  # how Lightning answers Ctrl-C
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
             raise
-        except torch.linalg.LinAlgError as error:
-            raise InputError("Training diverged: a matrix holds NaN. Lower `model.lr`.") from error
-    module.cpu()
+    training.cpu()
 
 
-def _make_trainer(module: Training, callbacks: list[Callback]) -> Trainer:
-    recipe = module.recipe
+class _Module(LightningModule):
+    """Hands Lightning's hooks to a `Training`, and shows a user's callbacks its state."""
+
+    def __init__(self, training: Training) -> None:
+        super().__init__()
+        self.run = training
+
+    @property
+    def network(self) -> torch.nn.Module:
+        return self.run.network
+
+    @property
+    def epochs_done(self) -> Tensor:
+        return self.run.epochs_done
+
+    @property
+    def history(self) -> Tensor:
+        return self.run.history
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        run = self.run
+        run.rank, run.n_ranks = self.global_rank, self.trainer.world_size
+        run.sum_over_ranks = partial(self.trainer.strategy.reduce, reduce_op="sum")
+        run.start(self.device)
+        return _Optimizer(run.adam)
+
+    def on_train_epoch_start(self) -> None:
+        self.run.start_epoch()
+
+    def training_step(self, batch: int) -> Tensor:
+        # Lightning averages over the ranks and over accumulated chunks, where a sum is wanted.
+        n_chunks = 1 if self.run.recipe.batch_size else self.run.n_batches
+        return self.run.loss(batch) * (n_chunks * self.run.n_ranks)
+
+    def on_train_epoch_end(self) -> None:
+        self.run.end_epoch()
+        if self.run.finished:
+            self.trainer.should_stop = True
+
+    def on_train_end(self) -> None:
+        self.run.end()
+
+
+class _Optimizer(torch.optim.Optimizer):
+    """Our Adam in the form that Lightning asks for. The two share their groups and their state."""
+
+    def __init__(self, adam: RiemannianAdam) -> None:
+        super().__init__(adam.param_groups, {})
+        self.adam, self.state = adam, adam.state  # type: ignore[assignment]
+
+    def step(self, closure: Any = None) -> Any:
+        loss = None if closure is None else closure()
+        self.adam.step()
+        return loss
+
+
+def _make_trainer(training: Training) -> Trainer:
+    recipe = training.recipe
     options: dict[str, Any] = {
-        "accelerator": "auto",
         "devices": 1,
         "logger": False,
         "enable_checkpointing": False,
@@ -54,31 +102,28 @@ def _make_trainer(module: Training, callbacks: list[Callback]) -> Trainer:
         # Each Slurm task is a job of its own, and not a rank for Lightning to find or requeue.
         "plugins": [LightningEnvironment()],
         **recipe.trainer,
-        "max_epochs": recipe.max_epochs - int(module.epochs_done),
+        "accelerator": recipe.accelerator,
+        "max_epochs": recipe.max_epochs - int(training.epochs_done),
         "precision": recipe.precision,
         "use_distributed_sampler": False,
+        "enable_progress_bar": False,  # ours does not redraw for every epoch
     }
     known = inspect.signature(Trainer).parameters
     if unknown := sorted(options.keys() - known.keys()):
         hint = suggest(unknown[0], known)
         raise InputError(f"`trainer.{unknown[0]}` is no argument of Lightning's Trainer.{hint}")
-    if options["accelerator"] == "auto":  # never Apple's MPS, which lacks float64 and eigh
-        options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if options["accelerator"] in ("cuda", "gpu") and not torch.cuda.is_available():
         raise InputError("A GPU was asked for, but torch finds no CUDA device. Use trainer=cpu.")
     if not recipe.batch_size:
-        options["accumulate_grad_batches"] = module.n_batches
-    if options.pop("enable_progress_bar", False):
-        callbacks.append(Progress())
+        options["accumulate_grad_batches"] = training.n_batches
     devices = options["devices"]
     several = len(devices) > 1 if isinstance(devices, list) else devices != 1
     if several and options.get("strategy", "auto") in ("auto", "ddp"):
         options["strategy"] = "ddp_spawn"  # plain DDP would start the whole command again
     if not several and threading.current_thread() is threading.main_thread():
-        callbacks.append(_KeepSigterm())
-    options["callbacks"] = [*callbacks, *options.get("callbacks", ())]
+        options["callbacks"] = [_KeepSigterm(), *options.get("callbacks", ())]
     try:
-        return Trainer(**options, enable_progress_bar=False)
+        return Trainer(**options)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses the trainer settings: {error}") from error
 

@@ -1,0 +1,103 @@
+/* spdlearn._kernel: Python's way to the vectorised kernels. It needs neither NumPy nor torch. */
+
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "sets.h"
+
+/* Raise this, here and in _base/_kernel.py, when a function's arguments or meaning change. */
+#define INTERFACE 1
+
+enum { SOLVED, NOT_FINITE, NOT_CONVERGED };
+
+static InstructionSet sets[3];
+static int n_sets;
+
+static int all_finite(const double *numbers, Py_ssize_t count) {
+    uint64_t carries = 0; /* an exponent of all ones carries into the sign bit */
+    for (Py_ssize_t i = 0; i < count; i++) {
+        uint64_t bits;
+        memcpy(&bits, numbers + i, sizeof bits);
+        carries |= (bits & 0x7ff0000000000000) + 0x0010000000000000;
+    }
+    return !(carries >> 63);
+}
+
+static int run_batch(
+    int inverting, int set, int n, Py_ssize_t count,
+    const double *in, double *numbers, double *out, void *work
+) {
+    /* A QL sweep mostly waits for its own square roots, so two groups in step take little longer
+     * than one, for as long as both fit in the first-level cache. */
+    int n_groups = !inverting && (!out || n <= 16) ? 2 : 1, taken;
+    for (Py_ssize_t first = 0; first < count; first += taken) {
+        /* Half as many lanes are quicker for the last few. */
+        if (sets[set].lanes == 8 && count - first <= 4) set++;
+        taken = n_groups * sets[set].lanes;
+        if (taken > count - first) taken = (int)(count - first);
+        Py_ssize_t at = first * n * n;
+        if (!all_finite(in + at, taken * n * n)) return NOT_FINITE;
+        Kernel *kernel = inverting ? sets[set].invert : sets[set].eigh;
+        if (!kernel(n, taken, in + at, numbers + first * n, out ? out + at : NULL, work))
+            return NOT_CONVERGED;
+    }
+    return SOLVED;
+}
+
+static PyObject *call(int inverting, PyObject *args) {
+    int set, n, status = SOLVED;
+    Py_buffer in, numbers, out;
+    if (!PyArg_ParseTuple(args, "iiy*w*w*", &set, &n, &in, &numbers, &out)) return NULL;
+    char *memory = NULL;
+    if (set < 0 || set >= n_sets || n < 1 || n > MAX_SIZE || numbers.len % (8 * n)
+        || in.len != numbers.len * n || ((out.len || inverting) && out.len != in.len)) {
+        PyErr_SetString(PyExc_ValueError, "The buffers do not fit the size.");
+    } else if (!(memory = malloc(64 * (2 * WORK(n) + 1)))) {
+        PyErr_NoMemory();
+    } else {
+        void *work = memory + 64 - (uintptr_t)memory % 64;
+        Py_ssize_t count = numbers.len / (8 * n);
+        double *matrices = out.len ? out.buf : NULL;
+        Py_BEGIN_ALLOW_THREADS
+        status = run_batch(inverting, set, n, count, in.buf, numbers.buf, matrices, work);
+        Py_END_ALLOW_THREADS
+        free(memory);
+    }
+    PyBuffer_Release(&in);
+    PyBuffer_Release(&numbers);
+    PyBuffer_Release(&out);
+    return PyErr_Occurred() ? NULL : PyLong_FromLong(status);
+}
+
+static PyObject *eigh(PyObject *self, PyObject *args) { return call(0, args); }
+
+static PyObject *invert(PyObject *self, PyObject *args) { return call(1, args); }
+
+static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
+    PyObject *names = PyTuple_New(n_sets);
+    for (int i = 0; names && i < n_sets; i++) {
+        PyObject *name = PyUnicode_FromString(sets[i].name);
+        if (!name || PyTuple_SetItem(names, i, name)) Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyMethodDef methods[] = {
+    {"eigh", eigh, METH_VARARGS,
+     "eigh(set, size, matrices, values, rows) fills float64 buffers, of which `rows` may be empty.\n"
+     "Returns 0, or 1 for NaN or infinity, or 2 if a matrix did not converge."},
+    {"invert", invert, METH_VARARGS, "invert(set, size, matrices, pivots, inverses), as eigh."},
+    {"instruction_sets", instruction_sets, METH_NOARGS, "What this CPU runs, widest first."},
+    {NULL},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernel", NULL, -1, methods};
+
+PyMODINIT_FUNC PyInit__kernel(void) {
+    n_sets = find_sets(sets);
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddIntConstant(module, "INTERFACE", INTERFACE)) Py_CLEAR(module);
+    return module;
+}
