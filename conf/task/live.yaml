@@ -10,6 +10,7 @@ task:
   speed: 1.0        # of a replay
   output: spdlearn  # the name of the stream that is published
   unit: null        # of the stream: V, mV, uV, nV, T, pT or fT; null takes what it declares
+  channels: null    # the names of all the stream's channels, in order; null takes its own
   timeout: 10       # seconds to look for the stream
   stall: 1.0        # seconds without samples that count as an interruption
   duration: null    # stop after this many seconds of signal; null runs until Ctrl-C

@@ -1,9 +1,11 @@
 """Lab Streaming Layer: read a stream by name, publish one, and replay a recording as one."""
 
+import ctypes
 import os
 import tempfile
 import time
 import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from spdlearn._base import InputError, import_extra, listed, shortened, suggest
+from spdlearn._base import DataWarning, InputError, import_extra, listed, shortened, suggest
 from spdlearn.data import match_channels
 from spdlearn.data.preprocessing import rate_ratio
 
@@ -38,6 +40,7 @@ _SPELLED = {name.lower(): scale for name, scale in UNITS.items()} | {
 _OWN = "spdlearn:"  # starts the source id of what spdlearn publishes
 _POLL = 0.01  # seconds that one pull waits
 _SEARCH = 1.0  # seconds that one search for streams takes
+_MOST_STREAMS = 1024
 _HANDSHAKE = 5.0
 _GAP = 0.5  # seconds between two time stamps that mean lost samples, and not jitter
 
@@ -69,6 +72,7 @@ class Stream:
         unit: one of `UNITS`; None takes the stream's word for it.
         stall: the seconds of silence after which the samples count as interrupted.
         source_id: tells the stream from others of its name.
+        labels: the names of all the stream's channels, in order, in place of its own.
 
     Attributes:
         problem: why there are no samples, or "".
@@ -85,14 +89,16 @@ class Stream:
         timeout: float,
         stall: float,
         source_id: str | None = None,
+        labels: Sequence[str] | None = None,
     ) -> None:
+        self._labels = labels
         self.name, self.problem, self._source_id = name, "", source_id
         self._ch_names, self._rate, self._unit, self._stall = ch_names, sfreq, unit, stall
         self._silence, self._last_stamp = 0.0, np.nan
         self._inlet: Any = None
         self._uid = ""
         deadline = time.monotonic() + (timeout if name else 0)
-        while not self._connect(found := _lsl().resolve_streams(_SEARCH)):
+        while not self._connect(found := find_streams()):
             if time.monotonic() >= deadline:
                 raise InputError(_not_found(name, found))
 
@@ -135,7 +141,7 @@ class Stream:
 
     def _look_again(self) -> None:
         """Take up a new stream of the same name: liblsl does not always notice a sender's end."""
-        found = _lsl().resolve_streams(_SEARCH)
+        found = find_streams()
         try:
             self._connect([s for s in found if self._inlet is None or s.uid != self._uid])
         except InputError as error:
@@ -173,15 +179,46 @@ class Stream:
             )
 
     def _match_channels(self, description: Any) -> None:
-        source, names = f"The stream {self.name}", description.get_channel_names()
-        if not names or len(names) != description.n_channels:
-            raise InputError(f"{source} does not name its channels. Name them in its sender.")
-        self._picks = match_channels(self._ch_names, [n or "" for n in names], source=source)
-        units = description.get_channel_units() or [None] * len(names)
+        names = self._channel_names(description)
+        self._picks = match_channels(self._ch_names, names, source=f"The stream {self.name}")
+        units = description.get_channel_units() or []
+        if len(units) != len(names):
+            units = [None] * len(names)
         spelled = [(self._unit or units[i] or "").strip().lower() for i in self._picks]
         scales = [_SPELLED.get(unit.removesuffix("s")) for unit in spelled]
         self.has_unit = None not in scales
         self._scales = np.array([scale or 1.0 for scale in scales])
+
+    def _channel_names(self, description: Any) -> list[str]:
+        """Return the names as given, as the stream has them or, without either, by their order."""
+        count = description.n_channels
+        if self._labels is not None:
+            if len(self._labels) != count:
+                raise InputError(
+                    f"The stream {self.name} has {count} channels, and `task.channels` names "
+                    f"{len(self._labels)}. Name them all, in the stream's order."
+                )
+            return list(self._labels)
+        own = [name or "" for name in description.get_channel_names() or ()]
+        if len(own) == count and any(own):
+            return own
+        numbers = [str(k + 1) for k in range(count)]
+        if set(self._ch_names) <= set(numbers):  # the training files had no names either
+            return numbers
+        remedy = "Name them in `task.channels`, in the stream's order."
+        if count != len(self._ch_names):
+            raise InputError(
+                f"The stream {self.name} does not name its channels, and has {count} where the "
+                f"model needs {len(self._ch_names)}: {listed(self._ch_names)}. {remedy}"
+            )
+        warnings.warn(
+            f"The stream {self.name} does not name its channels, so they are taken for "
+            f"{listed(self._ch_names)}, in this order. Otherwise, name them in "
+            "`task.channels`.",
+            DataWarning,
+            stacklevel=2,
+        )
+        return list(self._ch_names)
 
 
 class Replay:
@@ -215,6 +252,18 @@ class Replay:
 
     def close(self) -> None:
         self._outlet = None
+
+
+def find_streams() -> list[Any]:
+    """Return every stream that answers, even two that describe themselves alike.
+
+    mne-lsl's `resolve_streams` merges those, so liblsl is asked directly.
+    """
+    functions = import_extra("mne_lsl.lsl.functions", "live")
+    found = (ctypes.c_void_p * _MOST_STREAMS)()
+    count = functions.lib.lsl_resolve_all(ctypes.byref(found), len(found), ctypes.c_double(_SEARCH))
+    streams = [functions._BaseStreamInfo(found[k]) for k in range(count)]
+    return list({stream.uid: stream for stream in streams}.values())
 
 
 def make_outlet(name: str, classes: Sequence[str] | None) -> Any:

@@ -65,6 +65,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
             timeout=task.timeout,
             stall=task.stall,
             source_id=replay.source_id if replay else None,
+            labels=None if replay else as_names("channels", plain(task).get("channels")),
         )
         stack.enter_context(closing(stream))
         reader = _reader(cfg, folder, trained, stream)
