@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from safetensors.torch import load_file, save
+from safetensors.torch import load, save
 from tqdm.auto import tqdm
 
 from spdlearn._base import write_atomically
@@ -66,7 +66,8 @@ class Checkpoint(Observer):
         if not self.path.exists():
             return
         weights = {}
-        for key, value in load_file(self.path).items():
+        # Read whole, and not mapped: Windows refuses to replace a file that is mapped.
+        for key, value in load(self.path.read_bytes()).items():
             match key.split("/"):
                 case ["optimizer", number, name]:
                     self._optimizer_state.setdefault(int(number), {})[name] = value

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import multiprocessing
 import signal
 import threading
 import warnings
@@ -25,7 +26,7 @@ from spdlearn.training._module import Training
 
 def fit(training: Training) -> None:
     """Train to the end, and bring the result to the CPU."""
-    with _quiet():
+    with _quiet(), _able_to_spawn():
         trainer = _make_trainer(training)
         try:
             trainer.fit(_Module(training), np.arange(training.n_batches))
@@ -136,6 +137,20 @@ class _KeepSigterm(Callback):
 
     def on_train_start(self, *_: Any) -> None:
         signal.signal(signal.SIGTERM, self._handler)
+
+
+@contextmanager
+def _able_to_spawn() -> Iterator[None]:
+    """A joblib worker would hand its start method, "loky", to ranks that do not know it."""
+    method = multiprocessing.get_start_method(allow_none=True)
+    foreign = method not in (None, *multiprocessing.get_all_start_methods())
+    if foreign:
+        multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield
+    finally:
+        if foreign:
+            multiprocessing.set_start_method(method, force=True)
 
 
 @contextmanager

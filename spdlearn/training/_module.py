@@ -30,6 +30,8 @@ class Training(nn.Module):
     Args:
         masks: (models, trials), how often each trial counts for each model: zero if it is held out.
         validation: the trials that early stopping watches.
+        class_weights: (models, classes), the factor on the loss of a trial of each class.
+        sessions: (trials,). With them and a batch size, each batch comes from one session.
 
     Attributes:
         history: (epochs, models, 4): loss and accuracy in training, then in validation.
@@ -50,10 +52,14 @@ class Training(nn.Module):
         masks: Tensor,
         validation: Tensor,
         recipe: Recipe,
+        *,
+        class_weights: Tensor | None = None,
+        sessions: Tensor | None = None,
     ) -> None:
         super().__init__()
         self.network, self.path, self.recipe = network, path, recipe
         self.labels, self.masks, self.validation = labels, masks, validation
+        self.class_weights = class_weights
         self.best = copy.deepcopy(network).requires_grad_(False) if recipe.patience else None
         self.observers: list[Observer] = []
         self.sum_over_ranks: Callable[[Tensor], Tensor] = torch.clone
@@ -65,8 +71,12 @@ class Training(nn.Module):
         # Any other network may pool a batch, as batch normalisation does, and never meets them.
         self._sliced = recipe.fast and not recipe.batch_size
         self._members = torch.arange(len(labels)) if self._sliced else masks[0].nonzero()[:, 0]
+        self._pools = [self._members]  # the sets of trials that a batch keeps within
+        if sessions is not None and recipe.batch_size:
+            own = sessions[self._members]
+            self._pools = [self._members[own == session] for session in own.unique()]
         size = recipe.batch_size or path.chunk(len(masks))
-        self.n_batches = math.ceil(len(self._members) / size)
+        self.n_batches = sum(math.ceil(len(pool) / size) for pool in self._pools)
 
     @property
     def finished(self) -> bool:
@@ -140,8 +150,12 @@ class Training(nn.Module):
         if not self.recipe.fast:
             torch.manual_seed(dropout_seed)
         if self.recipe.batch_size:
-            order = self._members[random.permutation(len(self._members))]
-            wholes = order.tensor_split(self.n_batches)
+            wholes: list[Tensor] = []
+            for pool in self._pools:
+                order = pool[random.permutation(len(pool))]
+                wholes += order.tensor_split(math.ceil(len(pool) / self.recipe.batch_size))
+            if len(self._pools) > 1:
+                wholes = [wholes[place] for place in random.permutation(len(wholes))]
             return [(whole[rank::ranks], self.masks[:, whole].sum(-1)) for whole in wholes]
         chunks = self._members.tensor_split(self.n_batches * ranks)[rank::ranks]
         size = self._counts
@@ -164,7 +178,10 @@ class Training(nn.Module):
         """Each model's loss on each trial, and whether it was right."""
         scores = self.path.scores(self.network, index).to(self.recipe.dtype)
         labels = self.labels[index].expand(len(scores), -1)
-        return cross_entropy(scores.mT, labels, reduction="none"), scores.argmax(-1) == labels
+        losses = cross_entropy(scores.mT, labels, reduction="none")
+        if self.class_weights is not None:
+            losses = losses * self.class_weights.to(losses).gather(-1, labels)
+        return losses, scores.argmax(-1) == labels
 
     @torch.no_grad()
     def _validate(self) -> Tensor:

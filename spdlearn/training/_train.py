@@ -28,6 +28,10 @@ def train(
     validation: Sequence[np.ndarray],
     recipe: Recipe,
     checkpoints: pathlib.Path | None = None,
+    *,
+    class_weights: Sequence[np.ndarray] | None = None,
+    path: Path | None = None,
+    sessions: np.ndarray | None = None,
 ) -> list[pd.DataFrame]:
     """Train networks of one shape in place, and return a learning curve for each.
 
@@ -35,18 +39,21 @@ def train(
         labels: every trial's class index.
         folds, validation: for each network, the trials that it trains on and that it stops by.
         checkpoints: a folder in which to keep the progress, and from which to continue.
+        class_weights: for each network, the factor on the loss of a trial of each class.
+        path: a way of the caller's own to run the networks on the trials.
+        sessions: every trial's session as a number. Each batch then comes from one session.
     """
     size = _MAX_STACK if recipe.independent else 1
-    path: Path
-    if recipe.fast:
+    if path is None and recipe.fast:
         path = FastPath(networks[0], trials, min(size, len(networks)))
-    else:
+    elif path is None:
         path = LiteralPath(trials)
     curves = []
     for start in range(0, len(networks), size):
         members = slice(start, start + size)
         counts = np.stack([np.bincount(fold, minlength=len(trials)) for fold in folds[members]])
         network = stack(networks[members]) if recipe.fast else networks[start]
+        weights = None if class_weights is None else np.stack(class_weights[members])
         module = Training(
             network.train(),
             path,
@@ -54,6 +61,8 @@ def train(
             torch.as_tensor(counts),
             torch.as_tensor(validation[start]),
             recipe,
+            class_weights=None if weights is None else torch.as_tensor(weights),
+            sessions=None if sessions is None else torch.as_tensor(sessions),
         )
         run(module, checkpoints and checkpoints / _name(counts, recipe))
         if module.best is not None:
