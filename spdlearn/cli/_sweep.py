@@ -1,6 +1,7 @@
 """The jobs of a multirun: a folder for each, and one list of those that failed."""
 
 import hashlib
+import os
 import re
 import sys
 import time
@@ -17,8 +18,9 @@ from omegaconf import DictConfig
 from spdlearn._base import InputError, say, write_atomically
 from spdlearn.cli._arguments import parse
 from spdlearn.cli._mistakes import refusal
-from spdlearn.cli._worker import run_task
+from spdlearn.cli._worker import run_task, set_variable
 
+_VISIBLE_GPUS = "CUDA_VISIBLE_DEVICES"
 _LOST = (
     "A job's process was lost, perhaps for lack of memory or time. Finished jobs are kept: run the "
     "same command to continue."
@@ -41,6 +43,7 @@ class Sweep:
     def __init__(self, overrides: list[str]) -> None:
         self.overrides = overrides
         self.stamp = f"In the sweep that started at {datetime.now().isoformat()}:"
+        self.gpus = os.environ.get(_VISIBLE_GPUS)
 
     def run_job(self, cfg: DictConfig) -> None:
         hydra = HydraConfig.get()
@@ -53,6 +56,8 @@ class Sweep:
         crowded = str(hydra.launcher._target_).endswith("LocalLauncher")
         if crowded and cfg.threads is None:
             cfg.threads = 1
+        if crowded and hydra.launcher.gpus_per_node is None:  # submitit has hidden them all
+            set_variable(_VISIBLE_GPUS, self.gpus)
         try:
             if (root / "config.yaml").exists():
                 raise InputError(f"{root} holds a single run. Choose another out for a sweep.")

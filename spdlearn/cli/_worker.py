@@ -38,8 +38,8 @@ def _threads(count: int | None) -> Iterator[None]:
 
             check_number("threads", count, 1, whole=True)
             for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-                stack.callback(_set_variable, name, os.environ.get(name))
-                _set_variable(name, str(count))
+                stack.callback(set_variable, name, os.environ.get(name))
+                set_variable(name, str(count))
             if torch := sys.modules.get("torch"):
                 stack.callback(torch.set_num_threads, torch.get_num_threads())
                 torch.set_num_threads(count)
@@ -47,8 +47,8 @@ def _threads(count: int | None) -> Iterator[None]:
         yield
 
 
-def _set_variable(name: str, value: str | None) -> None:
+def set_variable(name: str, value: str | None) -> None:
     if value is None:
-        del os.environ[name]
+        os.environ.pop(name, None)
     else:
         os.environ[name] = value
