@@ -32,19 +32,19 @@ class EEGNet(Scaled):
             # braindecode warns of its own defaults, and of other models that it imports.
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", DeprecationWarning)
-            net = _import_braindecode().EEGNet(
+            net = import_braindecode().EEGNet(
                 n_chans, n_outputs, n_times, F1=F1, D=D, kernel_length=kernel_length, **options
             )
         super().__init__(net)
 
 
-def _import_braindecode() -> Any:
+def import_braindecode() -> Any:
     try:
         from braindecode import models
     except (ImportError, OSError, RuntimeError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(
-            f"EEGNet needs braindecode, which failed to import: {reason}\n"
+            f"This needs braindecode, which failed to import: {reason}\n"
             "This happens when torch and torchaudio are different builds, such as a CPU-only torch "
             "beside the default torchaudio. Install both from one source."
         ) from error
