@@ -9,4 +9,5 @@ from spdlearn._base._kernel import kernel
 from spdlearn._base._memory import check_channels, check_memory, free_memory
 from spdlearn._base._savable import Savable
 from spdlearn._base._terminal import say, show_table
+from spdlearn._base._trust import Trust, dotted_name, import_named, import_trusted, trusting
 from spdlearn._base._wording import listed, name_all, natural, ordered, shortened, suggest, tally

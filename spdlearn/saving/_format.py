@@ -11,8 +11,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from spdlearn import __version__
-from spdlearn._base import InputError, Savable, write_atomically
-from spdlearn.saving._registry import find_class, name_of
+from spdlearn._base import InputError, Savable, listed, write_atomically
+from spdlearn.saving._registry import find_class, is_ours, name_of
 
 FORMAT_VERSION = 1
 
@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 def write_model(path: Path, estimator: Any, context: Mapping[str, Any]) -> None:
     """Save an estimator that has `_export` and `_restore`, with what is known of its input."""
     name = name_of(estimator)
+    if not is_ours(name):
+        _check_whole(estimator)
     arrays: dict[str, np.ndarray] = {}
     state = json.dumps(_encode(estimator._export(), "state", arrays))
     described = json.dumps(_encode(context, "context", arrays))
@@ -55,15 +57,24 @@ def read_model(path: Path) -> tuple[Any, dict[str, Any]]:
         )
     if metadata.get("arrays_sha256") != _checksum(arrays):
         raise InputError(f"{path} is damaged: its weights fail their checksum. Copy it again.")
-    if (kind := find_class(name := metadata.get("estimator", ""))) is None:
-        raise InputError(f"{path} holds a {name}, which this spdlearn lacks. Upgrade spdlearn.")
     try:
+        kind = find_class(metadata.get("estimator", ""))
         estimator = kind._restore(_decode(json.loads(metadata["state"]), arrays))
         return estimator, _decode(json.loads(metadata["context"]), arrays)
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} is damaged: its description cannot be read.") from error
+
+
+def _check_whole(estimator: Any) -> None:
+    """Refuse someone's own decoder now if it would come back without part of its fit."""
+    state = estimator._export()
+    kept = {*state["fitted"], *(f"{name}_" for name in state)}  # as `network_` is under "network"
+    if lost := [name for name in vars(estimator) if name.endswith("_") and name not in kept]:
+        raise InputError(
+            f"{type(estimator).__name__} cannot be saved whole: add {listed(lost)} to its _fitted."
+        )
 
 
 def _checksum(arrays: Mapping[str, np.ndarray]) -> str:
@@ -101,8 +112,8 @@ def _decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
             return np.array(labels)
         case {"$array": key}:
             return arrays[key]
-        case {"estimator": str(name), "state": state} if kind := find_class(name):
-            return kind._restore(_decode(state, arrays))
+        case {"estimator": str(name), "state": state}:
+            return find_class(name)._restore(_decode(state, arrays))
         case dict():
             return {name: _decode(item, arrays) for name, item in value.items()}
         case list():

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spdlearn._base import InputError, listed
+from spdlearn._base import InputError, Trust, listed, trusting
 from spdlearn.data import (
     Preprocessing,
     Trials,
@@ -142,8 +142,22 @@ class TrainedDecoder:
         return X[:, picks][:, :, picks] if are_covariances(X) else X[:, picks]
 
 
-def load_decoder(path: str | Path) -> TrainedDecoder:
-    """Open a saved model, or the only one of a result folder. This runs no code from the file."""
+def load_decoder(path: str | Path, *, trust: Trust = None) -> TrainedDecoder:
+    """Open a saved model. The file holds no code, and imports none unless you trust it.
+
+    Parameters
+    ----------
+    path : str or Path
+        A model's ``.safetensors`` file, or a result folder that holds only one.
+    trust : str, class or list of those, optional
+        Networks and decoders that the file may name, such as "my_package.MyNet". spdlearn's,
+        braindecode's and spd_learn's need no mention. Any other is refused before it is imported.
+
+    Returns
+    -------
+    TrainedDecoder
+        The fitted estimator, with the channels and the preprocessing that it expects.
+    """
     path = Path(path).expanduser()
     if path.is_dir():
         models = sorted([*path.glob("models/*.safetensors"), *path.glob("*.safetensors")])
@@ -151,6 +165,7 @@ def load_decoder(path: str | Path) -> TrainedDecoder:
             names = listed(str(model.relative_to(path)) for model in models) or "none"
             raise InputError(f"{path} is a folder. Name one saved model in it: it has {names}.")
         (path,) = models
-    estimator, context = read_model(path)
+    with trusting(trust):
+        estimator, context = read_model(path)
     context["preprocessing"] = Preprocessing(**context["preprocessing"])
     return TrainedDecoder(estimator=estimator, **context)

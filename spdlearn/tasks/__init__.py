@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import lazy_exports
+from spdlearn._base import lazy_exports, trusting
 
 if TYPE_CHECKING:
     from spdlearn.tasks._report import reload_trials
@@ -15,4 +15,11 @@ __getattr__ = lazy_exports(__name__, {"reload_trials": "._report"})
 
 def run(cfg: DictConfig) -> None:
     """Run the config's task. Only that task's module is loaded."""
-    import_module(f"{__name__}._{cfg.task.name}").run(cfg)
+    trust = cfg.get("trust")
+    # What the command itself builds is the user's own choice, so their run can be resumed.
+    chosen = [cfg.model.get("_target_"), cfg.model.get("network"), cfg.data.get("_target_")]
+    with (
+        trusting(list(trust) if OmegaConf.is_list(trust) else trust),
+        trusting([name for name in chosen if isinstance(name, str) and "." in name]),
+    ):
+        import_module(f"{__name__}._{cfg.task.name}").run(cfg)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import InputError, say, write_atomically
+from spdlearn._base import InputError, Trust, import_trusted, say, trusting, write_atomically
 from spdlearn.data import Trials
 from spdlearn.decoders import InputMap
 from spdlearn.evaluation import Fitted, align_sessions, model_files, split_trials
@@ -46,23 +47,43 @@ def run(cfg: DictConfig) -> None:
         raise InputError("\n".join(failures))
 
 
-def reload_trials(results: str | Path) -> Trials:
+def reload_trials(results: str | Path, *, trust: Trust = None) -> Trials:
     """Return the trials of a `task=decode` run, by repeating what its config.yaml says.
 
-    Row `trial` of them is the trial of that number in predictions.csv.
+    Parameters
+    ----------
+    results : str or Path
+        The run's result folder.
+    trust : str, function or list of those, optional
+        The reader that the run used, if it is none of spdlearn's. A folder imports no other.
+
+    Returns
+    -------
+    Trials
+        Row `trial` of them is the trial of that number in predictions.csv.
     """
     folder = ResultFolder(results)
     target = str(folder.config["data"].get("_target_"))
     if not _READER.fullmatch(target):  # someone else's folder must not run code
-        raise InputError(
-            f"{folder.path} was read with {target}, which is not a reader of spdlearn."
-        )
-    trials = load_trials(OmegaConf.create(folder.config))
+        with trusting(trust):
+            import_trusted(target, f"{folder.path}, whose reader is not a reader of spdlearn,")
+    # Nor may it choose where the cache is written.
+    config = folder.config | {"cache": bool(folder.config.get("cache"))}
+    trials = load_trials(OmegaConf.create(_literal(config)))
     tested = folder.read_table("predictions.csv").sort_values("trial")
     origin = {"label": trials.y, "subject": trials.subject, "session": trials.session}
     if any(tested[column].tolist() != values.tolist() for column, values in origin.items()):
         raise InputError("The data now give other trials than when it ran. Run it again.")
     return trials
+
+
+def _literal(value: Any) -> Any:
+    """A saved config is resolved, so "${" in it is text, and must not read the environment."""
+    if isinstance(value, dict):
+        return {key: _literal(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 def _interpret(folder: ResultFolder, forward: str | None) -> None:
