@@ -14,3 +14,4 @@ l2: 3.0
 batch_size: null  # null takes every trial in each step
 patience: null    # epochs, for early stopping
 fast: true        # false runs the literal network
+class_weight: null  # or balanced, or a weight for each class

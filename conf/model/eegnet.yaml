@@ -11,3 +11,4 @@ max_epochs: 100
 lr: 0.005
 batch_size: 32
 patience: null  # epochs, for early stopping
+class_weight: null  # or balanced, or a weight for each class

@@ -6,3 +6,4 @@ n_features: 20        # for each pair
 C: 1.0
 spacing: 10.0         # mm between sources, in the sphere or fsaverage
 orientation: free     # or fixed: normal to the cortex
+class_weight: null  # or balanced, or a weight for each class

@@ -1,5 +1,14 @@
 """Readers, simulators and preprocessing: anything in, recordings or trials out."""
 
+from spdlearn.data._arrays import (
+    amplitudes,
+    check_axes,
+    check_finite,
+    checked_array,
+    has_offset,
+    in_unit_of,
+    without_offset,
+)
 from spdlearn.data._cache import cached, default_folder
 from spdlearn.data._channels import (
     BRAIN_TYPES,
@@ -10,10 +19,24 @@ from spdlearn.data._channels import (
     match_channels,
     standard_names,
 )
-from spdlearn.data._containers import Recording, Trials, are_covariances, mix_channels, sessions_of
-from spdlearn.data._door import to_trials
+from spdlearn.data._containers import (
+    Recording,
+    Trials,
+    are_covariances,
+    mix_channels,
+    pick_channels,
+    sessions_of,
+)
+from spdlearn.data._door import as_trials, opened, to_trials
+from spdlearn.data._epochs import (
+    as_epochs,
+    epochs_channels,
+    epochs_labels,
+    epochs_samples,
+    warn_of_bad_channels,
+)
 from spdlearn.data._events import annotated, bad_spans, class_events, is_cue, stretches
-from spdlearn.data._names import as_names
+from spdlearn.data._names import as_names, as_text
 from spdlearn.data._positions import channel_table, has_position, sensor_positions, sphere_centre
 from spdlearn.data.preprocessing import Preprocessing, cut_trials, prepare
 from spdlearn.data.readers import (

@@ -1,11 +1,12 @@
 """What every reader returns: continuous recordings, or trials cut from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spdlearn._base import congruence
 
@@ -68,6 +69,86 @@ class Trials:
     tmin: float = 0.0
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def from_epochs(
+        cls,
+        epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs],
+        y: ArrayLike | None = None,
+        *,
+        subject: ArrayLike | None = None,
+        session: ArrayLike | None = None,
+        run: ArrayLike | None = None,
+    ) -> "Trials":
+        """Take the good EEG and MEG channels of MNE's Epochs, neither filtered nor cropped.
+
+        Stimulus, EOG and bad channels are left out, and projectors are applied.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs or list of mne.Epochs
+            Those of a list are the runs of one session, and keep the channels that all share.
+        y : array, shape (trials,), optional
+            The labels. By default the names in `epochs.event_id`.
+        subject, session, run : str, int or array of shape (trials,), optional
+            Where the trials came from, which the protocols split by. By default the column of
+            that name in `epochs.metadata`, or else "1".
+
+        Returns
+        -------
+        Trials
+            One for each epoch, in their order.
+        """
+        from spdlearn.data._door import from_epochs
+
+        return from_epochs(epochs, y, subject=subject, session=session, run=run)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        tmin: float = 0.0,
+        subject: ArrayLike | None = None,
+        session: ArrayLike | None = None,
+        run: ArrayLike | None = None,
+    ) -> "Trials":
+        """Check an array of trials, and describe it.
+
+        Parameters
+        ----------
+        X : array, shape (trials, channels, samples)
+            The trials, in any unit, or their covariances, (trials, channels, channels).
+        y : array, shape (trials,), optional
+            The labels, which become text. Without them the trials serve only for prediction.
+        sfreq : float, optional
+            The sampling rate in Hz, which filters need.
+        ch_names : list of str, optional
+            Names of the 10-05 system give positions, and channels named as a trigger or an EOG
+            are left out. By default the channels are numbered from 1.
+        tmin : float
+            The time of the first sample, in seconds from the cue.
+        subject, session, run : str, int or array of shape (trials,), optional
+            Where the trials came from, which the protocols split by. By default "1".
+
+        Returns
+        -------
+        Trials
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).normal(size=(4, 2, 100))
+        >>> trials = Trials.from_arrays(X, [0, 1, 0, 1], sfreq=100, ch_names=["C3", "C4"])
+        >>> len(trials), trials.classes
+        (4, ['0', '1'])
+        """
+        from spdlearn.data._door import from_arrays
+
+        origin = {"subject": subject, "session": session, "run": run}
+        return from_arrays(X, y, sfreq=sfreq, ch_names=ch_names, tmin=tmin, **origin)
+
     def __len__(self) -> int:
         return len(self.X)
 
@@ -101,6 +182,13 @@ def mix_channels(matrix: np.ndarray | None, X: np.ndarray) -> np.ndarray:
     if matrix is None:
         return X
     return congruence(matrix, X) if are_covariances(X) else matrix @ X
+
+
+def pick_channels(X: np.ndarray, picks: list[int]) -> np.ndarray:
+    """Take some channels of trials or of covariances, in the order given."""
+    if picks == list(range(X.shape[1])):
+        return X
+    return X[:, picks][:, :, picks] if are_covariances(X) else X[:, picks]
 
 
 def sessions_of(trials: Trials) -> dict[tuple[str, str], np.ndarray]:

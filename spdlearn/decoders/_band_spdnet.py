@@ -65,7 +65,7 @@ class BandSPDNetClassifier(SPDDecoder):
         return BandSPDNet(
             self.n_chans_,
             len(self.classes_),
-            sfreq=self.sfreq if self.filtered_ else None,
+            sfreq=self.sfreq_ if self.filtered_ else None,
             centres=centres,
             widths=[RELATIVE_WIDTH * centre for centre in centres],
             n_components=width if self.n_components is None else self.n_components,
@@ -116,12 +116,13 @@ class BandSPDNetClassifier(SPDDecoder):
         # With two classes scikit-learn keeps one row, whose penalty is twice that of our two.
         inverse = (2 if len(self.classes_) == 2 else 1) / max(self.l2, 1e-4)
         model = LogisticRegression(C=inverse, solver="newton-cg", tol=1e-8, max_iter=500)
-        weight, bias = for_each_class(model.fit(features.flatten(1).numpy(), y))
+        model.fit(features.flatten(1).numpy(), y, sample_weight=self._class_weights(y)[y])
+        weight, bias = for_each_class(model)
         return torch.from_numpy(weight), torch.from_numpy(bias)
 
     def _grid(self) -> list[float]:
         check_number("n_filters", self.n_filters, 1, whole=True)
-        sfreq, (low, high) = known_rate(self.sfreq), self.search
+        sfreq, (low, high) = known_rate(self.sfreq_), self.search
         high = min(high, sfreq / 2 / (1 + RELATIVE_WIDTH))
         if not 0 < low <= high:
             raise InputError(

@@ -1,5 +1,6 @@
 """The classical baselines. pyRiemann and scikit-learn fit them, and plain arrays hold them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 from spdlearn._base import InputError, check_number
 from spdlearn.data import are_covariances
-from spdlearn.decoders._decoder import Decoder
+from spdlearn.decoders._decoder import ClassWeight, Decoder
 from spdlearn.decoders._filters import FilterBank, leading_filters
 
 _RIDGE = 1e-6  # of the mean eigenvalue: above the rounding of covariances that came as float32
@@ -60,15 +61,20 @@ class MDM(_CovarianceDecoder):
 
     _fitted = ("power_", "means_")
 
-    def __init__(self, *, shrinkage: float | str = "oas") -> None:
+    def __init__(self, *, shrinkage: float | str = "oas", class_weight: ClassWeight = None) -> None:
         self.shrinkage = shrinkage
+        self.class_weight = class_weight
 
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
         self.means_ = _pyriemann().classification.MDM().fit(covariances, y).covmeans_
+        self._class_weights(y)  # refuse a wrong one now, and not at the first prediction
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         distance = _pyriemann().geometry.distance.distance
-        return -np.hstack([distance(covariances, mean, squared=True) for mean in self.means_])
+        scores = -np.hstack([distance(covariances, mean, squared=True) for mean in self.means_])
+        if isinstance(self.class_weight, Mapping):  # the distances are balanced as they are
+            scores += np.log(self._class_weights(np.arange(len(self.classes_))))
+        return scores
 
     def _filters(self) -> list[FilterBank]:
         geometry = _pyriemann().geometry
@@ -87,9 +93,16 @@ class CSPLDA(_CovarianceDecoder):
 
     _fitted = ("power_", "filters_", "coef_", "intercept_")
 
-    def __init__(self, *, n_components: int = 6, shrinkage: float | str = "oas") -> None:
+    def __init__(
+        self,
+        *,
+        n_components: int = 6,
+        shrinkage: float | str = "oas",
+        class_weight: ClassWeight = None,
+    ) -> None:
         self.n_components = n_components
         self.shrinkage = shrinkage
+        self.class_weight = class_weight
 
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
         count = int(check_number("n_components", self.n_components, 1, whole=True))
@@ -101,7 +114,8 @@ class CSPLDA(_CovarianceDecoder):
         if len(y) <= len(self.classes_):
             raise InputError("LDA needs more training trials than classes.")
         lda = LinearDiscriminantAnalysis().fit(self._features(covariances), y)
-        self.coef_, self.intercept_ = for_each_class(lda)
+        self.coef_, intercept = for_each_class(lda)
+        self.intercept_ = intercept + np.log(self._class_weights(y))  # weights scale the priors
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         return self._features(covariances) @ self.coef_.T + self.intercept_
@@ -123,14 +137,18 @@ class TangentLR(_CovarianceDecoder):
 
     _fitted = ("power_", "reference_", "coef_", "intercept_")
 
-    def __init__(self, *, C: float = 1.0, shrinkage: float | str = "oas") -> None:
+    def __init__(
+        self, *, C: float = 1.0, shrinkage: float | str = "oas", class_weight: ClassWeight = None
+    ) -> None:
         self.C = C
         self.shrinkage = shrinkage
+        self.class_weight = class_weight
 
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
         self.reference_ = _pyriemann().geometry.mean.mean_riemann(covariances, tol=1e-7)
         regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
-        self.coef_, self.intercept_ = for_each_class(regression.fit(self._features(covariances), y))
+        regression.fit(self._features(covariances), y, sample_weight=self._class_weights(y)[y])
+        self.coef_, self.intercept_ = for_each_class(regression)
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
         return self._features(covariances) @ self.coef_.T + self.intercept_

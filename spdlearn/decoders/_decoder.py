@@ -1,6 +1,8 @@
 """What every decoder shares: the checks of its input, its labels and its saved state."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,44 +11,135 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._base import InputError, Savable
-from spdlearn.data import are_covariances
+from spdlearn._base import DataWarning, InputError, Savable, check_number, listed
+from spdlearn.data import (
+    amplitudes,
+    are_covariances,
+    as_text,
+    check_axes,
+    has_offset,
+    in_unit_of,
+    match_channels,
+    without_offset,
+)
+from spdlearn.data.preprocessing import rate_ratio
+from spdlearn.decoders._input import Given
+
+ClassWeight = Mapping[Any, float] | str | None
+
+# What `_remember` and `_start_fit` learn of the input. A model saved without them has None.
+_OF_THE_INPUT = ("ch_names_", "given_names_", "sfreq_", "tmin_", "demeans_", "amplitudes_")
+_PLAIN_OFFSET = 10  # times the signal: beyond any slow wave, even in a single trial
 
 
 class Decoder(Savable, ClassifierMixin, BaseEstimator):
-    """A scikit-learn classifier of trials, (trials, channels, samples) or `mne.Epochs`.
+    """A scikit-learn classifier of trials: `mne.Epochs`, `Trials`, or an array.
 
-    A subclass writes `_fit` and `_predict_proba`, and lists in `_fitted` the attributes that a
-    saved model needs: arrays, or values that JSON can hold.
+    A subclass writes `_fit` and `_predict_proba`, which get checked arrays, and lists in `_fitted`
+    the attributes that a saved model needs: arrays, or values that JSON can hold. One that fits
+    its folds together writes `fit_folds` as this class does, from `_read_training`, `_copy_for`
+    and `_start_fit`.
 
-    Attributes:
-        classes_: the labels, in the order of the columns of `predict_proba`.
-        n_chans_: the number of channels.
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    n_chans_ : int
+        The number of channels that it reads.
+    ch_names_ : list of str or None
+        Their names, by which later Epochs are matched. None after fitting an array.
+    sfreq_, tmin_ : float or None
+        The rate in Hz, and the first sample's time in seconds from the cue, where they are known.
+    demeans_ : bool
+        Whether the training trials had an offset, so that every trial loses its mean.
+    amplitudes_ : ndarray, shape (channels,)
+        The typical size of the training trials, which gives away trials in another unit.
     """
 
-    _fitted: ClassVar[tuple[str, ...]] = ("classes_", "n_chans_")
+    _fitted: ClassVar[tuple[str, ...]] = ("classes_", "n_chans_", *_OF_THE_INPUT)
     _takes_covariances: ClassVar[bool] = True
 
     classes_: np.ndarray
     n_chans_: int
+    ch_names_: list[str] | None = None
+    given_names_: list[str] | None = None  # with the channels that were left out
+    sfreq_: float | None = None
+    tmin_: float | None = None
+    demeans_: bool | None = None
+    amplitudes_: np.ndarray | None = None
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to trials and their labels."""
-        trials, labels = self._check_training(X, y)
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+        """Fit to trials and their labels.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs, Trials or array, shape (trials, channels, samples)
+            Of Epochs it takes the good EEG and MEG channels, and remembers their names and their
+            rate. Decoders without a temporal filter take covariances too.
+        y : array, shape (trials,), optional
+            The labels. By default those of the Epochs' events, or of the `Trials`.
+
+        Returns
+        -------
+        self
+        """
+        given, trials, labels = self._read_training(X, y)
+        self._remember(given)
         self._fit(trials, self._start_fit(trials, labels))
         return self
 
-    def fit_folds(self, X: ArrayLike, y: ArrayLike, folds: Sequence[np.ndarray]) -> list[Self]:
-        """Return a fitted copy for each array of training indices. This one stays as it is."""
-        trials, labels = self._check_training(X, y)
-        return [clone(self).fit(trials[train], labels[train]) for train in folds]
+    def fit_folds(self, X: Any, y: ArrayLike | None, folds: Sequence[np.ndarray]) -> list[Self]:
+        """Fit a copy to each of several sets of training trials. This estimator stays as it is.
 
-    def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return each trial's class probabilities, (trials, classes)."""
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            All the trials, as for `fit`.
+        y : array, shape (trials,), or None
+            Their labels, as for `fit`.
+        folds : list of arrays
+            The indices of the trials that each copy trains on.
+
+        Returns
+        -------
+        list of estimators
+            One for each fold.
+        """
+        given, trials, labels = self._read_training(X, y)
+        copies = [self._copy_for(given) for _ in folds]
+        for copy, train in zip(copies, folds, strict=True):
+            own = trials[train]
+            copy._fit(own, copy._start_fit(own, labels[train]))
+        return copies
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return each trial's class probabilities.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs, Trials or array, shape (trials, channels, samples)
+            Named channels are matched by name, in any order. Trials at another rate or in another
+            unit than the training trials are converted, with a warning.
+
+        Returns
+        -------
+        ndarray, shape (trials, classes)
+            In the order of `classes_`.
+        """
         return self._predict_proba(self._check_like_training(X))
 
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return each trial's most probable class."""
+    def predict(self, X: Any) -> np.ndarray:
+        """Return each trial's most probable class.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs, Trials or array, shape (trials, channels, samples)
+            As for `predict_proba`.
+
+        Returns
+        -------
+        ndarray, shape (trials,)
+        """
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
@@ -57,53 +150,181 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    @property
+    def _time_locked(self) -> bool:
+        """Whether it matters at what time from the cue a sample lies."""
+        return False
+
+    # Training
+
+    def _read_training(self, X: Any, y: ArrayLike | None) -> tuple[Given, np.ndarray, np.ndarray]:
+        """Return what was given, the trials to train on, and their labels."""
+        info = getattr(self, "info", None)
+        given = self._read(X, None if info is None else info["ch_names"])
+        if given.info is None and info is None:
+            check_axes(given.X)
+        if not given.X.any():
+            raise InputError("Every sample of the training trials is zero.")
+        trials = given.X
+        if has_offset(trials):
+            _warn_of_offset()
+            trials = without_offset(trials)
+        return given, trials, _labels(given, y)
+
+    def _check_training(self, X: Any, y: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return labelled trials: as a fitted decoder reads them, or as a new one would train."""
+        if not hasattr(self, "classes_"):
+            return self._read_training(X, y)[1:]
+        given = self._read(X, self.ch_names_)
+        return self._check_like_training(given), _labels(given, y)
+
+    def _remember(self, given: Given) -> None:
+        """Record what the trials tell of themselves, or else what the parameters tell of them."""
+        sfreq, tmin, info = (getattr(self, name, None) for name in ("sfreq", "tmin", "info"))
+        if sfreq and given.sfreq and rate_ratio(given.sfreq, check_number("sfreq", sfreq, 0)) != 1:
+            raise InputError(
+                f"sfreq={sfreq:g}, but the trials are at {given.sfreq:g} Hz. Leave sfreq out."
+            )
+        if given.info is None and info is not None and info["nchan"] == given.X.shape[1]:
+            given = replace(given, info=info)
+        self.ch_names_, self.given_names_ = given.ch_names, given.all_names
+        self.sfreq_ = given.sfreq if sfreq is None else sfreq
+        self.tmin_ = given.tmin if tmin is None else tmin
+        self.demeans_ = has_offset(given.X)
+
+    def _copy_for(self, given: Given) -> Self:
+        """Return an unfitted copy that knows these trials, with Python's numbers for NumPy's."""
+        copy = clone(self)
+        for name, value in copy.get_params(deep=False).items():
+            setattr(copy, name, plain(value))
+        copy._remember(given)
+        return copy
+
     def _start_fit(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Record the classes and the channel count, and return the labels as class indices."""
+        """Record the classes and the channels' sizes, and return the labels as class indices."""
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise InputError(f"Training needs two classes or more, but found {classes.tolist()}.")
-        self.classes_, self.n_chans_ = classes, X.shape[1]
+        self.classes_, self.n_chans_, self.amplitudes_ = classes, X.shape[1], amplitudes(X)
         return codes
 
-    def _check_training(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        trials, labels = self._check_trials(X), np.asarray(y)
-        if labels.shape != (len(trials),):
-            raise InputError(f"There are {len(trials)} trials, but labels of shape {labels.shape}.")
-        if not trials.any():
-            raise InputError("Every sample of the training trials is zero.")
-        return trials, labels
+    def _class_weights(self, y: np.ndarray) -> np.ndarray:
+        """Return the weight of a trial of each of `classes_`, where `y` holds their indices."""
+        wanted = getattr(self, "class_weight", None)
+        if wanted is None:
+            return np.ones(len(self.classes_))
+        if isinstance(wanted, str) and wanted == "balanced":
+            counts = np.bincount(y, minlength=len(self.classes_))
+            return len(y) / (np.count_nonzero(counts) * counts.clip(min=1))
+        if not isinstance(wanted, Mapping):
+            raise InputError(
+                f"`model.class_weight`={wanted} must be balanced, or a weight for each class."
+            )
+        classes = [as_text(label) for label in self.classes_.tolist()]
+        weights = {as_text(label): weight for label, weight in wanted.items()}
+        # A fold may lack a class, so a name is taken for a mistake only if a class has no weight.
+        if (unknown := weights.keys() - set(classes)) and set(classes) - weights.keys():
+            raise InputError(
+                f"`model.class_weight` names {listed(sorted(unknown))}, but the classes are "
+                f"{listed(classes)}."
+            )
+        return np.array(
+            [check_number("model.class_weight", weights.get(name, 1), 1e-9) for name in classes]
+        )
 
-    def _check_like_training(self, X: ArrayLike) -> np.ndarray:
-        """Return trials that this fitted decoder can take."""
+    # Predicting
+
+    def _check_like_training(self, X: Any) -> np.ndarray:
+        """Return trials with the channels, the rate, the times and the unit of the training."""
         check_is_fitted(self, "classes_")
-        return self._check_channels(self._check_trials(X))
+        given = self._read(X, self.ch_names_)
+        trials = self._check_channels(given.at_rate(self.sfreq_))
+        if self._time_locked and given.tmin is not None:
+            trials = self._from_tmin(trials, given.tmin)
+        if self.demeans_ and not are_covariances(trials):
+            trials = without_offset(trials)
+        elif self.demeans_ is not None and has_offset(trials, factor=_PLAIN_OFFSET):
+            _warn_of_offset()
+            trials = without_offset(trials)
+        return trials if self.amplitudes_ is None else in_unit_of(self.amplitudes_, trials)
 
     def _check_channels(self, trials: np.ndarray) -> np.ndarray:
-        if trials.shape[1] != self.n_chans_:
-            raise InputError(
-                f"The decoder was fitted on {self.n_chans_} channels, "
-                f"but these trials have {trials.shape[1]}."
-            )
-        return trials
+        if trials.shape[1] == self.n_chans_:
+            return trials
+        if self.ch_names_ and self.given_names_ and trials.shape[1] == len(self.given_names_):
+            # The whole array of Epochs like those of the training.
+            return trials[:, match_channels(self.ch_names_, self.given_names_, source="X")]
+        swapped = " Their axes look swapped: use X.transpose(0, 2, 1)."
+        raise InputError(
+            f"The decoder was fitted on {self.n_chans_} channels, but these trials have "
+            f"{trials.shape[1]}.{swapped if trials.shape[2] == self.n_chans_ else ''}"
+        )
 
-    def _check_trials(self, X: Any) -> np.ndarray:
-        trials = np.asarray(X.get_data() if hasattr(X, "get_data") else X, dtype=np.float64)
-        if trials.ndim != 3 or 0 in trials.shape:
-            raise InputError(f"Expected (trials, channels, samples), but got {trials.shape}.")
-        if not (finite := np.isfinite(trials).all(axis=(1, 2))).all():
+    def _from_tmin(self, trials: np.ndarray, tmin: float) -> np.ndarray:
+        """Crop trials that start before the training trials did, and refuse later ones."""
+        if self.tmin_ is None or self.sfreq_ is None:
+            return trials
+        first = round((self.tmin_ - tmin) * self.sfreq_)
+        if not 0 <= first < trials.shape[2]:
             raise InputError(
-                f"{np.sum(~finite)} of {len(trials)} trials hold NaN or infinite samples, "
-                f"first trial {finite.argmin()}. Drop or repair them."
+                f"The decoder was fitted on trials from {self.tmin_:g} s after the cue, and these "
+                f"start at {tmin:g} s. Cut them alike."
             )
-        if not self._takes_covariances and trials.any() and are_covariances(trials):
+        return trials[..., first:][..., : getattr(self, "n_times_", None)] if first else trials
+
+    def _read(self, X: Any, ch_names: Sequence[str] | None) -> Given:
+        given = Given.read(X, ch_names)
+        if not self._takes_covariances and are_covariances(given.X) and given.X.any():
             raise InputError(
                 f"{type(self).__name__} needs time series, but these trials are covariance "
                 "matrices. Use spdnet, band_spdnet, mdm, csp_lda or tangent_lr."
             )
-        return trials
+        return given
+
+    # Saving
+
+    def _export(self) -> dict[str, Any]:
+        state = super()._export()
+        if isinstance(weights := state["params"].get("class_weight"), Mapping):
+            state["params"]["class_weight"] = {as_text(k): v for k, v in weights.items()}
+        return state
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        unknown = dict.fromkeys(_OF_THE_INPUT) | {"sfreq_": state["params"].get("sfreq")}
+        return super()._restore(state | {"fitted": unknown | state["fitted"]})
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
+
+
+def plain(value: Any) -> Any:
+    """Return NumPy's numbers, which a grid search hands over and torch refuses, as Python's."""
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim < 2):
+        return value.tolist()
+    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+
+
+def _labels(given: Given, y: ArrayLike | None) -> np.ndarray:
+    if y is None and given.y is None:
+        raise InputError("An array has no labels of its own. Give y, with one for each trial.")
+    labels = np.asarray(given.y if y is None else y)
+    if labels.shape != (len(given.X),):
+        raise InputError(f"There are {len(given.X)} trials, but labels of shape {labels.shape}.")
+    if labels.dtype.kind == "f" and np.isnan(labels).any():
+        raise InputError("y holds NaN. Drop the trials that have no label.")
+    if y is None and (labels.astype(str) == "").any():
+        raise InputError("Some of the trials have no label. Drop them, or give y.")
+    return labels
+
+
+def _warn_of_offset() -> None:
+    warnings.warn(
+        "The trials have a DC offset that is larger than their signal, so each trial's mean was "
+        "removed. They look unfiltered: a band-pass usually decodes better.",
+        DataWarning,
+        stacklevel=3,
+    )

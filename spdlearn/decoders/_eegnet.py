@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 
 from spdlearn._base import InputError
+from spdlearn.decoders._decoder import ClassWeight
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import EEGNet
@@ -37,15 +37,19 @@ class EEGNetClassifier(NetworkDecoder):
     lr: float = 0.005
     batch_size: int | None = 32
     patience: int | None = None
+    class_weight: ClassWeight = None
     seed: int = 0
     trainer: Mapping[str, Any] | None = None
 
     def fit_folds(self, *args: Any, **kwargs: Any) -> list[Self]:
-        """See `NetworkClassifier.fit_folds`."""
         with _threads(self.threads):
             return super().fit_folds(*args, **kwargs)
 
-    def _check_like_training(self, X: ArrayLike) -> np.ndarray:
+    @property
+    def _time_locked(self) -> bool:
+        return True
+
+    def _check_like_training(self, X: Any) -> np.ndarray:
         trials = super()._check_like_training(X)
         if trials.shape[-1] != self.n_times_:
             raise InputError(

@@ -10,7 +10,7 @@ from scipy.signal import fftconvolve
 from sklearn.base import clone
 
 from spdlearn._base import InputError
-from spdlearn.decoders._decoder import Decoder
+from spdlearn.decoders._decoder import ClassWeight, Decoder
 from spdlearn.decoders._filters import FilterBank
 
 
@@ -28,24 +28,32 @@ class LearnedBandClassifier(Decoder):
     _takes_covariances = False
 
     def __init__(
-        self, learner: Any, decoder: Any, *, sfreq: float | None = None, seed: int | None = None
+        self,
+        learner: Any,
+        decoder: Any,
+        *,
+        sfreq: float | None = None,
+        seed: int | None = None,
+        class_weight: ClassWeight = None,
     ) -> None:
         self.learner = learner
         self.decoder = decoder
         self.sfreq = sfreq
         self.seed = seed
+        self.class_weight = class_weight
 
-    def fit_folds(self, X: ArrayLike, y: ArrayLike, folds: Sequence[np.ndarray]) -> list[Self]:
-        """Return a fitted copy for each array of training indices. The learners train together."""
-        trials, labels = self._check_training(X, y)
-        copies = [clone(self) for _ in folds]
-        learners = self._new_learner().fit_folds(trials, labels, folds)
+    def fit_folds(self, X: Any, y: ArrayLike | None, folds: Sequence[np.ndarray]) -> list[Self]:
+        given, trials, labels = self._read_training(X, y)
+        copies = [self._copy_for(given) for _ in folds]
+        # The learners train together.
+        learners = self._copy_for(given)._new_learner().fit_folds(trials, labels, folds)
         for copy, learner, fold in zip(copies, learners, folds, strict=True):
-            copy._hand_over(learner, trials[fold], copy._start_fit(trials, labels[fold]))
+            own = trials[fold]
+            copy._hand_over(learner, own, copy._start_fit(own, labels[fold]))
         return copies
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
-        self._hand_over(self._new_learner().fit(X, y), X, y)
+        self._hand_over(self._new_learner().fit(X, self.classes_[y]), X, y)
 
     def _new_learner(self) -> Any:
         if "sfreq" in self.decoder.get_params() or "sfreq" not in self.learner.get_params():
@@ -53,12 +61,14 @@ class LearnedBandClassifier(Decoder):
                 "A learned band goes from band_spdnet or cnn_spdnet to a decoder that has no "
                 "filter of its own, such as mdm, csp_lda or tangent_lr."
             )
-        given = {"sfreq": self.sfreq, "seed": self.seed}
-        return clone(self.learner).set_params(**{k: v for k, v in given.items() if v is not None})
+        return _with(
+            self.learner, sfreq=self.sfreq_, seed=self.seed, class_weight=self.class_weight
+        )
 
     def _hand_over(self, learner: Any, X: np.ndarray, y: np.ndarray) -> None:
         self.learner_ = learner
-        self.decoder_ = clone(self.decoder).fit(self._filter(X), y)
+        self.decoder_ = _with(self.decoder, class_weight=self.class_weight)
+        self.decoder_.fit(self._filter(X), self.classes_[y])
 
     def _filter(self, X: np.ndarray) -> np.ndarray:
         return fftconvolve(X, self.learner_._taps()[None, :1], axes=-1)
@@ -79,3 +89,8 @@ class LearnedBandClassifier(Decoder):
         wrapper = super()._restore(state)
         wrapper.learner_, wrapper.decoder_ = state["learner"], state["decoder"]
         return wrapper.set_params(learner=clone(wrapper.learner_), decoder=clone(wrapper.decoder_))
+
+
+def _with(estimator: Any, **params: Any) -> Any:
+    """Return a copy with those of the parameters that are not None."""
+    return clone(estimator).set_params(**{k: v for k, v in params.items() if v is not None})

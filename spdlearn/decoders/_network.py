@@ -1,5 +1,7 @@
 """The estimator that wraps a torch network."""
 
+import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
@@ -11,11 +13,11 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.model_selection import train_test_split
+from sklearn.utils.validation import check_is_fitted
 
 from spdlearn._base import InputError
-from spdlearn.decoders._decoder import Decoder
+from spdlearn.decoders._decoder import ClassWeight, Decoder, plain
 from spdlearn.models import Scaled
 from spdlearn.training import Recipe, train
 
@@ -41,9 +43,9 @@ class NetworkDecoder(Decoder):
     n_times_: int
     initial_taps_: np.ndarray | None
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to trials and their labels."""
-        (fitted,) = self.fit_folds(X, y, [np.arange(np.size(y))])
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+        everything: Any = slice(None)
+        (fitted,) = self.fit_folds(X, y, [everything])
         self.__dict__.update(
             {name: value for name, value in vars(fitted).items() if name[-1] == "_"}
         )
@@ -51,21 +53,34 @@ class NetworkDecoder(Decoder):
 
     def fit_folds(
         self,
-        X: ArrayLike,
-        y: ArrayLike,
+        X: Any,
+        y: ArrayLike | None,
         folds: Sequence[np.ndarray],
         *,
         checkpoints: str | Path | None = None,
     ) -> list[Self]:
         """Return a fitted copy for each array of training indices, as `fit` on each would give.
 
-        Args:
-            checkpoints: a folder in which to keep the progress. Called again with the same data
-                and parameters, the training continues from there.
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            All the trials, as for `fit`.
+        y : array, shape (trials,), or None
+            Their labels, as for `fit`.
+        folds : list of arrays
+            The indices of the trials that each copy trains on.
+        checkpoints : path, optional
+            A folder in which to keep the progress. Called again with the same trials, labels and
+            parameters, the training continues from there. With any others it starts afresh.
+
+        Returns
+        -------
+        list of estimators
+            One for each fold.
         """
-        trials, labels = self._check_training(X, y)
+        given, trials, labels = self._read_training(X, y)
         recipe, tensor = self._recipe(), as_tensor(trials)
-        copies = [clone(self) for _ in folds]
+        copies = [self._copy_for(given) for _ in folds]
         alike = defaultdict(list)  # only folds with the same classes have networks of one shape
         for copy, fold in zip(copies, folds, strict=True):
             fold = np.arange(len(trials))[fold]
@@ -77,7 +92,9 @@ class NetworkDecoder(Decoder):
             owners, training, validation = zip(*members, strict=True)
             codes = np.searchsorted(np.array(classes), labels).clip(max=len(classes) - 1)
             networks = [owner.network_ for owner in owners]
-            folder = None if checkpoints is None else Path(checkpoints)
+            folder = None
+            if checkpoints is not None:
+                folder = Path(checkpoints) / owners[0]._fingerprint(trials, labels)
             curves = train(networks, tensor, codes, training, validation, recipe, folder)
             for owner, curve in zip(owners, curves, strict=True):
                 owner.history_ = curve
@@ -85,18 +102,19 @@ class NetworkDecoder(Decoder):
         return copies
 
     def fine_tune(
-        self, X: ArrayLike, y: ArrayLike, *, max_epochs: int = 50, stiffness: float = 5.0
+        self, X: Any, y: ArrayLike | None = None, *, max_epochs: int = 50, stiffness: float = 5.0
     ) -> Self:
         """Return a copy that has trained further on new trials, such as a new session's first few.
 
         The loss, summed over the new trials, gains stiffness / 2 · ‖θ − θ₀‖², where θ₀ are the
         weights so far. So a few trials move the model little, and many move it freely.
         """
-        trials, labels = self._check_training(self._check_like_training(X), y)
+        check_is_fitted(self, "classes_")
+        trials, labels = self._check_training(X, y)
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
         recipe = replace(self._recipe(), l2=0.0, patience=None, **self._tuning)
-        recipe = replace(recipe, max_epochs=max_epochs, stiffness=stiffness)
+        recipe = replace(recipe, max_epochs=plain(max_epochs), stiffness=plain(stiffness))
         tuned, everything = deepcopy(self), np.arange(len(labels))
         networks, codes = [tuned.network_.to(recipe.dtype)], np.searchsorted(self.classes_, labels)
         (tuned.history_,) = train(
@@ -132,10 +150,22 @@ class NetworkDecoder(Decoder):
             torch.default_generator.manual_seed(int(self.seed))
             return self._build()
 
+    def _fingerprint(self, trials: np.ndarray, labels: np.ndarray) -> str:
+        """Tell this training from one on other trials, labels or parameters."""
+        params = self.get_params(deep=False) | {"trainer": None}
+        described = repr([params, self.sfreq_, self.network_, trials.shape, labels.tolist()])
+        # A function is printed with its address, which differs from one process to the next.
+        digest = hashlib.sha256(re.sub(r" at 0x\w+", "", described).encode())
+        for trial in trials:  # in single precision, since another machine may round differently
+            digest.update(trial.astype(np.float32).tobytes())
+        return digest.hexdigest()[:16]
+
     def _recipe(self) -> Recipe:
         trainer = {key: value for key, value in (self.trainer or {}).items() if value is not None}
         params = self.get_params(deep=False)
-        options = {each.name: params[each.name] for each in fields(Recipe) if each.name in params}
+        options = {
+            each.name: plain(params[each.name]) for each in fields(Recipe) if each.name in params
+        }
         options["max_epochs"] = trainer.pop("max_epochs", options["max_epochs"])
         precision = str(trainer.pop("precision", self._precision))
         options["precision"] = f"{precision}-true" if precision in ("32", "64") else precision
@@ -177,6 +207,7 @@ class NetworkClassifier(NetworkDecoder):
         batch_size: trials in a step; None takes them all.
         patience: stop once the loss on a held-out fifth of the training trials has not fallen for
             this many epochs, and keep the best weights. None trains for exactly `max_epochs`.
+        class_weight: "balanced", or a weight for each label, which multiplies a trial's loss.
         seed: sets the first weights, the batches and the dropout.
         trainer: arguments of Lightning's `Trainer`.
     """
@@ -189,6 +220,7 @@ class NetworkClassifier(NetworkDecoder):
         lr: float = 0.003,
         batch_size: int | None = 32,
         patience: int | None = None,
+        class_weight: ClassWeight = None,
         seed: int = 0,
         trainer: Mapping[str, Any] | None = None,
     ) -> None:
@@ -197,8 +229,13 @@ class NetworkClassifier(NetworkDecoder):
         self.lr = lr
         self.batch_size = batch_size
         self.patience = patience
+        self.class_weight = class_weight
         self.seed = seed
         self.trainer = trainer
+
+    @property
+    def _time_locked(self) -> bool:
+        return True
 
     def _build(self) -> Scaled:
         n_outputs = len(self.classes_)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spdlearn._base import InputError
+from spdlearn.decoders._decoder import ClassWeight
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import CNNSPDNet, SPDNet
@@ -23,6 +24,7 @@ class SPDDecoder(NetworkDecoder):
     l2: float = 1.0
     batch_size: int | None = None
     patience: int | None = None
+    class_weight: ClassWeight = None
     fast: bool = True
     seed: int = 0
     trainer: Mapping[str, Any] | None = None
@@ -97,7 +99,7 @@ class CNNSPDNetClassifier(SPDDecoder):
         return CNNSPDNet(
             self.n_chans_,
             len(self.classes_),
-            sfreq=known_rate(self.sfreq),
+            sfreq=known_rate(self.sfreq_),
             n_filters=self.n_filters,
             n_components=self.n_components,
             joint=self.joint,
@@ -111,7 +113,7 @@ class CNNSPDNetClassifier(SPDDecoder):
 def known_rate(sfreq: float | None) -> float:
     if sfreq is None:
         raise InputError(
-            "A learned filter needs the sampling rate. Pass sfreq to the estimator, or put "
-            "`sfreq` in the .npz file."
+            "A learned filter needs the sampling rate. Fit it on mne.Epochs, pass sfreq to the "
+            "estimator, or put `sfreq` in the .npz file."
         )
     return sfreq

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from spdlearn._base import InputError, check_choice, check_number
-from spdlearn.decoders import Decoder
+from spdlearn.decoders import ClassWeight, Decoder
 from spdlearn.source._choices import (
     SELECTIONS,
     describe,
@@ -22,7 +21,7 @@ from spdlearn.source._choices import (
     resolve_inverse,
 )
 from spdlearn.source._extractor import Extractor, fit_svm
-from spdlearn.source._features import Features
+from spdlearn.source._features import Evoked, Features
 from spdlearn.source._head import Forward, HeadModel
 from spdlearn.source._inverse import Inverse
 from spdlearn.source._operator import Operator
@@ -46,6 +45,7 @@ class SourceClassifier(Decoder):
         selection: recursive or direct.
         n_features: how many features each pair of classes keeps.
         C: the SVMs' penalty on errors.
+        class_weight: "balanced", or a weight for each label, which multiplies that penalty.
         forward, spacing, orientation: see `HeadModel`.
         info, sfreq, tmin: the channels, their rate in Hz, and the time of a trial's first sample
             in seconds from its cue. `mne.Epochs` bring their own. `sfreq` defaults to that of
@@ -67,6 +67,7 @@ class SourceClassifier(Decoder):
         selection: str = "recursive",
         n_features: int = 20,
         C: float = 1.0,
+        class_weight: ClassWeight = None,
         forward: Forward = None,
         spacing: float = 10.0,
         orientation: str = "free",
@@ -79,6 +80,7 @@ class SourceClassifier(Decoder):
         self.selection = selection
         self.n_features = n_features
         self.C = C
+        self.class_weight = class_weight
         self.forward = forward
         self.spacing = spacing
         self.orientation = orientation
@@ -86,16 +88,15 @@ class SourceClassifier(Decoder):
         self.sfreq = sfreq
         self.tmin = tmin
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to trials and their labels."""
-        trials, labels = self._check_training(X, y)
-        return self._fit_in(*self._setting(X), trials, labels)
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+        given, trials, labels = self._read_training(X, y)
+        self._remember(given)
+        return self._fit_in(*self._setting(given), trials, labels)
 
-    def fit_folds(self, X: ArrayLike, y: ArrayLike, folds: Sequence[np.ndarray]) -> list[Self]:
-        """Return a fitted copy for each array of training indices. They share one lead field."""
-        trials, labels = self._check_training(X, y)
-        setting = self._setting(X)
-        return [clone(self)._fit_in(*setting, trials[train], labels[train]) for train in folds]
+    def fit_folds(self, X: Any, y: ArrayLike | None, folds: Sequence[np.ndarray]) -> list[Self]:
+        given, trials, labels = self._read_training(X, y)
+        setting = self._setting(given)  # the folds share one lead field
+        return [self._copy_for(given)._fit_in(*setting, trials[i], labels[i]) for i in folds]
 
     def selected_features(self) -> pd.DataFrame:
         """List each pair's features in the order of choosing, with their sources and t values."""
@@ -108,6 +109,10 @@ class SourceClassifier(Decoder):
             | dict(zip(("x_m", "y_m", "z_m"), self.positions_[source].T, strict=True))
             | {"feature": np.array(self.extractor_.names)[feature], "t": self.t_values_.ravel()}
         )
+
+    @property
+    def _time_locked(self) -> bool:
+        return isinstance(self.extractor_.features, Evoked)
 
     def _window_decisions(self, X: np.ndarray) -> np.ndarray:
         """Return each SVM's output, (trials, windows, pairs). Positive means a pair's second."""
@@ -124,17 +129,18 @@ class SourceClassifier(Decoder):
 
     def _setting(self, X: Any) -> tuple[HeadModel, float, float]:
         """Return what all the folds of these trials share: the head, `sfreq` and `tmin`."""
-        info = getattr(X, "info", None) if self.info is None else self.info
+        given = self._read(X, None if self.info is None else self.info["ch_names"])
+        info = given.info if self.info is None else self.info
         if info is None:
             if self.sfreq is None or self.inverse != "none":
                 raise InputError(
                     "SourceClassifier needs the channels' types and positions. Give info=, or "
                     "fit it on mne.Epochs."
                 )
-            info = mne.create_info(np.shape(X)[1], self.sfreq, "eeg")
+            info = mne.create_info(given.X.shape[1], self.sfreq, "eeg")
         head = HeadModel(info, self.forward, spacing=self.spacing, orientation=self.orientation)
         sfreq = check_number("sfreq", info["sfreq"] if self.sfreq is None else self.sfreq, 1)
-        return head, sfreq, float(getattr(X, "tmin", 0) if self.tmin is None else self.tmin)
+        return head, sfreq, float((given.tmin or 0) if self.tmin is None else self.tmin)
 
     def _extractor(
         self, head: HeadModel, sfreq: float, tmin: float, X: np.ndarray, y: np.ndarray
@@ -162,7 +168,9 @@ class SourceClassifier(Decoder):
         pairs = list(combinations(extractor.by_class(X, codes), 2))
         selection = SELECTIONS[self.selection](self.n_features)
         chosen = [(*pair, selection._choose(*pair)) for pair in pairs]
-        weights, biases = zip(*(fit_svm(*choice, self.C) for choice in chosen), strict=True)
+        emphases = combinations(self._class_weights(codes), 2)
+        svms = [fit_svm(*each, self.C, pair) for each, pair in zip(chosen, emphases, strict=True)]
+        weights, biases = zip(*svms, strict=True)
 
         self.pairs_ = np.array(list(combinations(range(len(self.classes_)), 2)))
         self.coef_, self.intercept_ = np.array(weights), np.array(biases)

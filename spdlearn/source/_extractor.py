@@ -68,7 +68,11 @@ class Extractor:
 
 
 def fit_svm(
-    first: ClassFeatures, second: ClassFeatures, columns: np.ndarray, C: float
+    first: ClassFeatures,
+    second: ClassFeatures,
+    columns: np.ndarray,
+    C: float,
+    class_weights: tuple[float, float] = (1.0, 1.0),
 ) -> tuple[np.ndarray, float]:
     """Fit a linear SVM to some columns, standardised.
 
@@ -79,6 +83,7 @@ def fit_svm(
     mean, spread = rows.mean(axis=0), rows.std(axis=0)
     spread[np.ptp(rows, axis=0) == 0] = np.inf
     labels = np.repeat([0, 1], [len(first), len(second)])
-    svm = LinearSVC(C=C, dual=False).fit((rows - mean) / spread, labels)
+    svm = LinearSVC(C=C, dual=False, class_weight=dict(enumerate(class_weights)))
+    svm.fit((rows - mean) / spread, labels)
     weights = svm.coef_[0] / spread
     return weights, float(svm.intercept_[0] - weights @ mean)

@@ -20,6 +20,6 @@ from spdlearn.data.preprocessing._filters import (
     settling_samples,
 )
 from spdlearn.data.preprocessing._precut import adapt_trials, unused_settings
-from spdlearn.data.preprocessing._reconcile import common_channels
+from spdlearn.data.preprocessing._reconcile import Channels, common_channels
 from spdlearn.data.preprocessing._samples import read_samples, spans
-from spdlearn.data.preprocessing._settings import Preprocessing, positive
+from spdlearn.data.preprocessing._settings import AS_THEY_ARE, Preprocessing, positive

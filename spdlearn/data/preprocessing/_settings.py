@@ -72,3 +72,6 @@ def _interval(
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+AS_THEY_ARE = Preprocessing(band=None, window=None)  # for trials that are already cut
