@@ -98,7 +98,7 @@ class Trials:
         Trials
             One for each epoch, in their order.
         """
-        from spdlearn.data._door import from_epochs
+        from spdlearn.data._building import from_epochs
 
         return from_epochs(epochs, y, subject=subject, session=session, run=run)
 
@@ -144,7 +144,7 @@ class Trials:
         >>> len(trials), trials.classes
         (4, ['0', '1'])
         """
-        from spdlearn.data._door import from_arrays
+        from spdlearn.data._building import from_arrays
 
         origin = {"subject": subject, "session": session, "run": run}
         return from_arrays(X, y, sfreq=sfreq, ch_names=ch_names, tmin=tmin, **origin)
