@@ -95,7 +95,10 @@ class NetworkDecoder(Decoder):
             folder = None
             if checkpoints is not None:
                 folder = Path(checkpoints) / owners[0]._fingerprint(trials, labels)
-            curves = train(networks, tensor, codes, training, validation, recipe, folder)
+            weights = [owner._class_weights(codes[fold]) for owner, fold, _ in members]
+            curves = train(
+                networks, tensor, codes, training, validation, recipe, folder, class_weights=weights
+            )
             for owner, curve in zip(owners, curves, strict=True):
                 owner.history_ = curve
                 owner.network_.eval()
@@ -118,7 +121,13 @@ class NetworkDecoder(Decoder):
         tuned, everything = deepcopy(self), np.arange(len(labels))
         networks, codes = [tuned.network_.to(recipe.dtype)], np.searchsorted(self.classes_, labels)
         (tuned.history_,) = train(
-            networks, as_tensor(trials), codes, [everything], [everything[:0]], recipe
+            networks,
+            as_tensor(trials),
+            codes,
+            [everything],
+            [everything[:0]],
+            recipe,
+            class_weights=[self._class_weights(codes)],
         )
         tuned.network_.eval()
         return tuned
