@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spdlearn.evaluation._statistics import paired_test
+from spdlearn.evaluation._statistics import ALPHA, CROSSED_VARIANCE, paired_test
 from spdlearn.results import by_subject
 
 if TYPE_CHECKING:
@@ -50,19 +50,25 @@ def gain_over_sensors(outcomes: pd.DataFrame) -> Gain:
 
     Each class weighs the same. The interval is Student's, for paired differences. Its unit is the
     subject where there are several. Otherwise it is the trial, within its class, since a trial's
-    windows and pairs are not independent of each other.
+    windows and pairs are not independent of each other. Where those units lie in different folds,
+    each has trained the models that test the others, and the interval is √2 times as wide.
     """
+    folds = outcomes.get("fold", pd.Series(0, outcomes.index))
     if outcomes["subject"].nunique() > 1:
         each = pd.DataFrame(gain_over_sensors(rows) for _, rows in outcomes.groupby("subject"))
-        test = paired_test(each["accuracy"], each["sensors"])
+        a_fold_each = folds.groupby(outcomes["subject"]).nunique().max() == 1
+        crossed = a_fold_each and folds.nunique() > 1
+        test = paired_test(each["accuracy"], each["sensors"], crossed=crossed)
         accuracy, sensors = each[["accuracy", "sensors"]].mean()
         return Gain(accuracy, sensors, test.difference, test.low, test.high)
     columns = ["windows_correct", "sensors_windows_correct"]
     trials = outcomes.groupby(["label", "trial"])[columns].mean()
     accuracy, sensors = trials.groupby("label").mean().mean()
     differences = (trials[columns[0]] - trials[columns[1]]).groupby("label")
-    error = np.sqrt((differences.sem() ** 2).sum(skipna=False)) / differences.ngroups
-    margin = error * stats.t.ppf(0.975, len(trials) - differences.ngroups)
+    variance = (differences.sem() ** 2).sum(skipna=False) / differences.ngroups**2
+    if folds.nunique() > 1:
+        variance *= CROSSED_VARIANCE
+    margin = np.sqrt(variance) * stats.t.ppf(1 - ALPHA / 2, len(trials) - differences.ngroups)
     gain = accuracy - sensors
     return Gain(accuracy, sensors, gain, gain - margin, gain + margin)
 

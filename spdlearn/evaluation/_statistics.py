@@ -10,6 +10,10 @@ from spdlearn._base import InputError
 
 ALPHA = 0.05
 _RESAMPLES = 2**16  # every sign pattern of up to 16 pairs
+# In cross-validation two trials, or subjects, meet twice: each trains the model that tests the
+# other. A chance likeness between them then moves both scores the same way, which for a linear
+# learner at chance doubles the variance of their mean. Their spread does not show it.
+CROSSED_VARIANCE = 2
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,14 @@ class PairedTest:
     p: float = np.nan
 
 
-def paired_test(first: ArrayLike, second: ArrayLike) -> PairedTest:
+def paired_test(first: ArrayLike, second: ArrayLike, *, crossed: bool = False) -> PairedTest:
     """Compare two scores of each subject, (subjects,). A pair that holds a NaN is left out.
 
     The permutation test assumes no distribution. It is exact up to 16 pairs, and beyond that
     draws 65,536 sign patterns from a fixed seed.
+
+    `crossed` says that each subject was tested by a model of the others. The interval and p then
+    allow for `CROSSED_VARIANCE` times the variance.
     """
     a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     if a.ndim != 1 or a.shape != b.shape:
@@ -46,8 +53,12 @@ def paired_test(first: ArrayLike, second: ArrayLike) -> PairedTest:
     if n < 2:
         return PairedTest(n, *differences.tolist())
     mean, spread = differences.mean(), differences.std(ddof=1).round(12)
-    margin = stats.t.ppf(1 - ALPHA / 2, n - 1) * spread / np.sqrt(n)
+    widening = np.sqrt(CROSSED_VARIANCE) if crossed else 1
+    error = widening * spread / np.sqrt(n)
+    margin = stats.t.ppf(1 - ALPHA / 2, n - 1) * error
     p = _sign_flip(differences) if n >= pairs_needed(1) else np.nan
+    if crossed and spread:  # signs cannot be flipped apart, so p is no less than the interval's
+        p = np.maximum(p, 2 * stats.t.sf(abs(mean) / error, n - 1))
     return PairedTest(n, mean, mean - margin, mean + margin, mean / spread if spread else np.nan, p)
 
 
