@@ -4,5 +4,5 @@ task:
   name: compare
 
 out: ${results}
-metric: null    # columns of scores.csv; null takes accuracy, or a switch's ppv, tpr and fp_per_min
+metric: null    # columns of scores.csv; null takes those that suit the task and the classes
 baseline: null  # test each variant against this one; null tests every pair

@@ -13,20 +13,29 @@ from spdlearn.evaluation._statistics import ALPHA, PairedTest, holm, paired_test
 from spdlearn.evaluation.switch import pool
 from spdlearn.results import Job, find_jobs
 
-_DEFAULT_METRICS = ("accuracy", "ppv", "tpr", "fp_per_min")
-_NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes")
+_SWITCH_METRICS = ("ppv", "tpr", "fp_per_min")
+_NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes", "per_class")
+_UNEQUAL = 1.2  # the largest class's share, over an equal share, from which accuracy misleads
+_MANY_VARIANTS = 4
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `compare` returns.
+    """The scores of a sweep's variants and their paired tests, as `compare` returns them.
 
-    Attributes:
-        scores: for each metric, a table of subjects × variants, averaged over seeds.
-        chance: for each metric that has one, each variant's mean chance level.
-        tests: a row for each `metric`, `variant` and `baseline`: the fields of `PairedTest` for
-            variant − baseline, and `p_holm`, corrected for the pairs of that metric.
-        notes: what was left out, and what makes the comparison less than fair.
+    Parameters
+    ----------
+    scores : dict of DataFrame, shape (subjects, variants)
+        For each metric, the scores as means over the seeds. Rates are fractions.
+    chance : dict of Series, shape (variants,)
+        For each metric that has one, the mean chance level.
+    tests : DataFrame
+        A row for each `metric`, `variant` and `baseline`. `difference` is the mean of variant −
+        baseline over `n` subjects, `low` and `high` bound its 95% interval, and `effect_size` is
+        Cohen's d_z. `p` is from a two-sided sign-flip test, and `p_holm` is corrected for the
+        pairs of that metric (Holm, 1979). What the subjects are too few for is NaN.
+    notes : list of str
+        What was left out, and what makes the comparison less than fair.
     """
 
     scores: dict[str, pd.DataFrame]
@@ -43,9 +52,19 @@ def compare(
     A variant is whatever differs between the runs' configs, seeds and subjects aside. Folds,
     sessions and seeds are averaged first, so that the subject is the unit of every test.
 
-    Args:
-        metric: columns of scores.csv; by default accuracy, or a switch's ppv, tpr and fp_per_min.
-        baseline: test each variant against this one; by default every pair is tested.
+    Parameters
+    ----------
+    results : str or Path
+        A folder of runs of `decode`, `source`, `switch`, `predict` or `calibrate`.
+    metric : str or sequence of str, optional
+        Columns of scores.csv. By default accuracy; where the classes are unequal, balanced
+        accuracy and AUC before it; and for a switch, ppv, tpr and fp_per_min.
+    baseline : str, optional
+        Test each variant against this one only. By default every pair is tested.
+
+    Returns
+    -------
+    Comparison
     """
     return compare_jobs(*find_jobs(Path(results)), metric=metric, baseline=baseline)
 
@@ -58,13 +77,20 @@ def compare_jobs(
     baseline: str | None,
 ) -> Comparison:
     """Do what `compare` does, for jobs that have been found."""
-    metrics = _choose_metrics(jobs, metric)
     rows = pd.DataFrame([row for job in jobs for row in _by_subject(job)])
+    metrics = _choose_metrics(jobs, metric, unequal=rows["unequal"].any())
+    crossed = set(rows["variant"][rows["crossed"]])
     variants = list(dict.fromkeys(rows["variant"]))
     baseline = None if baseline is None else _find_variant(str(baseline), variants)
     repeats = rows.groupby(["subject", "variant", "seeds"]).mean(numeric_only=True)
     means = repeats.groupby(["subject", "variant"]).mean()
-    notes = [*notes, *_gaps(rows), *_unequal_folds(rows)]
+    notes = [*notes, *_gaps(rows), *_unequal_folds(rows), *_calibration_sizes(jobs)]
+    if crossed and len(variants) > 1:
+        notes.append(
+            "With protocol=cross_subject each subject trains the others' models, so their scores "
+            "are not independent. The intervals of those variants are √2 times as wide, and their "
+            "p is raised to match."
+        )
 
     scores, chance, tests = {}, {}, []
     for name in metrics:
@@ -72,20 +98,31 @@ def compare_jobs(
         if lacking := [variant for variant in variants if table[variant].isna().all()]:
             notes.append(f"There is no {name} for {listed(lacking)}.")
         scores[name] = table.drop(columns=lacking)
-        tests.append(_test_pairs(scores[name], baseline).assign(metric=name))
+        tests.append(_test_pairs(scores[name], baseline, crossed).assign(metric=name))
         notes += _too_few(tests[-1])
         if (level := "chance" if name == "accuracy" else f"chance_{name}") in means:
             chance[name] = means[level].groupby("variant").mean()[scores[name].columns]
+    if len(variants) >= _MANY_VARIANTS:
+        notes.append(
+            f"The best of these {len(variants)} variants is flattered: it is picked by the test "
+            "scores that it then reports, so part of its lead is luck. Confirm it on other "
+            "subjects or sessions before you quote its score."
+        )
     every = pd.concat(tests, ignore_index=True)
     every.insert(0, "metric", every.pop("metric"))
     return Comparison(scores, chance, every, list(dict.fromkeys(notes)))
 
 
-def _choose_metrics(jobs: Sequence[Job], metric: str | Sequence[str] | None) -> list[str]:
+def _choose_metrics(
+    jobs: Sequence[Job], metric: str | Sequence[str] | None, *, unequal: bool
+) -> list[str]:
     numbers = (name for job in jobs for name in _measured(job.scores))
     known = list(dict.fromkeys(numbers))
     if metric is None:
-        metric = [name for name in _DEFAULT_METRICS if name in known]
+        metric = [name for name in ("accuracy", *_SWITCH_METRICS) if name in known]
+        if unequal:
+            filled = {name for job in jobs for name in job.scores.dropna(axis=1, how="all")}
+            metric = [name for name in ("balanced_accuracy", "auc") if name in filled] + metric
     chosen = list(metric) if isinstance(metric, list | tuple) else [metric]
     for name in chosen or [None]:
         check_choice("metric", name, known)
@@ -109,14 +146,43 @@ def _by_subject(job: Job) -> Iterator[dict[str, object]]:
     """Yield each subject's scores over its folds and sessions, and what it was tested on."""
     has_trials = job.folder.has("predictions.csv")
     tested = job.folder.read_table("predictions.csv") if has_trials else job.scores
+    config = job.folder.config
+    # task=predict has the key too, and uses no protocol.
+    trains = config["task"]["name"] != "predict"
+    crossed = trains and config.get("protocol", {}).get("name") == "cross_subject"
     for subject, scores in job.scores.groupby("subject"):
+        own = tested[tested["subject"] == subject]
         yield {
+            **_chance_levels(own, scores),
             **_pooled(scores),
+            "crossed": crossed,
             "subject": job.name_of(subject),
             "variant": job.variant,
             "seeds": job.seeds,
-            "folds": _folds(tested[tested["subject"] == subject]),
+            "folds": _folds(own),
         }
+
+
+def _chance_levels(tested: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
+    """Return the chance levels that scores.csv lacks, and whether the classes are unequal."""
+    if "chance" not in scores:  # a switch
+        return {"unequal": False}
+    if "label" not in tested:  # task=calibrate keeps no trials, so take the fewest classes: two
+        return {"unequal": scores["chance"].max() >= _UNEQUAL / 2, "chance_auc": 0.5}
+    if scored := [name.removeprefix("p_") for name in tested if name.startswith("p_")]:
+        tested = tested[tested["label"].isin(scored)]
+    even = 1 / tested.groupby("session")["label"].nunique()
+    unequal = (scores.groupby("session")["chance"].max() / even).max() >= _UNEQUAL
+    return {"unequal": unequal, "chance_balanced_accuracy": even.mean(), "chance_auc": 0.5}
+
+
+def _calibration_sizes(jobs: Sequence[Job]) -> Iterator[str]:
+    sizes = {int(job.scores["per_class"].max()) for job in jobs if "per_class" in job.scores}
+    if sizes:
+        yield (
+            "The scores of task=calibrate are those of transfer at each run's largest size: "
+            f"{listed(map(str, sorted(sizes)))} trials of each class."
+        )
 
 
 def _pooled(scores: pd.DataFrame) -> dict[str, float]:
@@ -166,14 +232,14 @@ def _unequal_folds(rows: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _test_pairs(table: pd.DataFrame, baseline: str | None) -> pd.DataFrame:
+def _test_pairs(table: pd.DataFrame, baseline: str | None, crossed: set[str]) -> pd.DataFrame:
     pairs = list(combinations(table.columns, 2))
     if baseline is not None:
         pairs = [(baseline, name) for name in table if name != baseline and baseline in table]
-    rows = [
-        {"variant": name, "baseline": base, **asdict(paired_test(table[name], table[base]))}
-        for base, name in pairs
-    ]
+    rows = []
+    for base, name in pairs:
+        test = paired_test(table[name], table[base], crossed=name in crossed or base in crossed)
+        rows.append({"variant": name, "baseline": base, **asdict(test)})
     tests = pd.DataFrame(
         rows, columns=["variant", "baseline", *(f.name for f in fields(PairedTest))]
     )

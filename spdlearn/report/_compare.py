@@ -25,6 +25,7 @@ class _Metric(NamedTuple):
 _METRICS = {
     "accuracy": _Metric("Accuracy (%)", 100, 1, 1),
     "balanced_accuracy": _Metric("Balanced accuracy (%)", 100, 1, 1),
+    "auc": _Metric("AUC", 1, 3, 1),
     "ppv": _Metric("PPV (%)", 100, 1, 1),
     "tpr": _Metric("TPR (%)", 100, 1, 1),
     "tp": _Metric("True triggers", 1, 1, 1),
@@ -67,7 +68,9 @@ def stability_sections(stability: pd.DataFrame) -> Iterator[Section]:
         table = stability_table(means.drop(columns="n_models").reset_index())
         text = (
             "How far the models of different seeds agree, as a mean over subjects and sessions. "
-            "compare_stability.csv has each of them. A baseline has no random start, so it gets 1."
+            "compare_stability.csv has each of them. The seeds share all their trials, so this "
+            "says that a training repeats itself, and not that its patterns are real: a decoder "
+            "without a random start gets 1 on any labels."
         )
         yield Section("Stability across seeds", text, table=table)
 
@@ -130,6 +133,8 @@ def _scores(comparison: Comparison, name: str) -> Section:
     best = merit.eq(merit.max(axis=1), axis=0) & (metric.sign != 0 and scores.shape[1] > 1)
     best.iloc[len(scores) + ("Mean" in summary) :] = False
     text = "Each subject's score over its folds and sessions, as a mean over the seeds."
+    if metric.sign != 0 and scores.shape[1] > 1:
+        text += " The best of several test scores is in part luck."
     return Section(metric.label, text, table=table, bold=best.reindex_like(table).eq(True))
 
 

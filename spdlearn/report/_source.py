@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.figure import SubFigure
 
-from spdlearn.evaluation import gain_summary, pair_table
+from spdlearn.evaluation import gain_summary, gain_table, pair_table
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import (
@@ -52,7 +52,8 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
 
 
 def _gain(folder: ResultFolder, inverse: str) -> Section:
-    gains = folder.read_table("gain.csv")
+    # Not from gain.csv, so that a folder of an earlier version gets an interval that holds.
+    gains = gain_table(folder.read_table("pair_predictions.csv"))
     figure = new_figure(WIDTH, 1.0 + 0.25 * len(gains))
     ax, at = figure.subplots(), np.arange(len(gains))
     ax.axvline(0, color=BLACK, linestyle="dashed", linewidth=1, label="sensors")
@@ -64,7 +65,7 @@ def _gain(folder: ResultFolder, inverse: str) -> Section:
     text = (
         f"The accuracy of a single window, averaged over the pairs of classes, with {inverse} and "
         "with the same pipeline on the sensors, on the same folds. A subject's interval takes the "
-        "trial as its unit. It covers the luck of the test trials, not that of the training trials."
+        "trial as its unit, and is widened where the trials of one fold train the others' models."
     )
     if len(gains) > 1:
         text += " The interval of all takes the subject as its unit."

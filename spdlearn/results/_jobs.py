@@ -1,5 +1,6 @@
 """Find the jobs of a sweep, and tell from their configs which variant each one is."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -16,8 +17,10 @@ _SEEDS = ("seed", "*.seed")
 _NO_VARIANT = (
     *_SEEDS,
     *("out", "results", "versions.*", "threads", "cache", "logger.*", "interpret", "report"),
-    *("*._target_", "*.enable_progress_bar", "data.subjects", "task.baseline"),
+    *("*._target_", "*.enable_progress_bar", "*data.subjects", "task.baseline"),
+    *("permutations", "stability_shuffles", "trust"),
 )
+_MODEL_FILE = re.compile(r"[/\\]models[/\\]sub-[^/\\]*\.safetensors$")  # within a result folder
 _DATA_SET = ("data.name", "data.dataset")
 _UNSET = ""
 
@@ -80,14 +83,11 @@ def find_jobs(path: Path) -> tuple[list[Job], list[str]]:
             notes.append(f"Left out: {error}")
     if not scored:
         raise InputError(f"{path} holds no scores to compare. {notes[-1]}")
-    typed = [{k: _as_typed(v) for k, v in flatten(run.config).items()} for run, _ in scored]
-    configs = pd.DataFrame(typed).fillna(_UNSET)
+    configs = pd.DataFrame([_settings(run, scores) for run, scores in scored]).fillna(_UNSET)
     data_sets = _joined(configs[_varying(configs, _DATA_SET)])
     seeds = _joined(configs[_varying(configs, _SEEDS)])
     settings = configs.drop(columns=_matching(configs, _NO_VARIANT + _DATA_SET))
-    subjects = [set(scores["subject"]) for _, scores in scored]
-    if "data.path" in settings and _split_by_subject(settings["data.path"], subjects):
-        settings = settings.drop(columns="data.path")
+    settings = _without_paths_of_subjects(settings, seeds, data_sets, [each for _, each in scored])
     keys, confounded = _telling_keys(settings, data_sets)
     if confounded:
         notes.append(f"The variants also differ in {', '.join(confounded)}.")
@@ -102,12 +102,36 @@ def find_jobs(path: Path) -> tuple[list[Job], list[str]]:
 def _read_scores(run: ResultFolder) -> pd.DataFrame:
     if not run.has("scores.csv"):
         raise InputError(f"{run.path} has no scores.csv.")
-    if run.config["task"]["name"] == "calibrate":
-        raise InputError(f"{run.path} holds calibration curves, and no one score for a subject.")
     scores = run.read_table("scores.csv")
     if scores.empty or not {"subject", "session", "model"} <= set(scores):
         raise InputError(f"{run.path / 'scores.csv'} lacks its rows, subjects or models.")
     return scores
+
+
+def _settings(run: ResultFolder, scores: pd.DataFrame) -> dict[str, str]:
+    """Return what decided a run's scores, by dotted keys and as on the command line.
+
+    A run of task=predict trains nothing, so its own model and seed are idle defaults. Those of
+    the run that trained its checkpoint take their place, with that run's data as `trained.data`.
+    """
+    config = run.config
+    if config["task"]["name"] == "predict":
+        checkpoint = _MODEL_FILE.sub("", str(config.get("checkpoint")))
+        training = _training_config(Path(checkpoint), str(scores["model"].iloc[0]))
+        if training is None:
+            training = {"model": {"name": scores["model"].iloc[0]}, "data": {}}
+        own = {"task": config["task"], "data": config["data"], "checkpoint": checkpoint}
+        config = training | own | {"trained": {"data": training["data"]}}
+    return {key: _as_typed(value) for key, value in flatten(config).items()}
+
+
+def _training_config(folder: Path, model: str) -> dict[str, Any] | None:
+    """Return the config of the run that trained a model, unless its folder is gone or reused."""
+    try:
+        config = ResultFolder(folder).config
+    except (InputError, OSError):
+        return None
+    return config if config.get("model", {}).get("name") == model else None
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -140,10 +164,33 @@ def _joined(columns: pd.DataFrame) -> list[str]:
     return [" ".join(filter(None, row)) for row in columns.to_numpy()]
 
 
-def _split_by_subject(paths: pd.Series, subjects: Sequence[set[str]]) -> bool:
-    """Whether no subject occurs under two paths, so that the paths only choose subjects."""
-    pairs = {(name, path) for path, names in zip(paths, subjects, strict=True) for name in names}
-    return len(pairs) == len({name for name, _ in pairs})
+def _without_paths_of_subjects(
+    settings: pd.DataFrame, seeds: list[str], data_sets: list[str], scores: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """Drop the paths that only choose a subject's recordings, head or model."""
+    subjects = [set(table["subject"]) for table in scores]
+    for key in _matching(settings, ["*data.path", "forward", "*.noise_cov"]):
+        given = settings[key] != _UNSET
+        owners = [own if has_path else set() for own, has_path in zip(subjects, given, strict=True)]
+        if _one_path_each(settings[key], owners):
+            settings = settings.drop(columns=key)
+    if "checkpoint" in settings:
+        # Each variant and seed has its own models. The path matters only if nothing else differs.
+        others = settings.drop(columns="checkpoint")
+        repeats = zip(map(tuple, others.to_numpy()), seeds, data_sets, strict=True)
+        sessions = [
+            {(repeat, *owner) for owner in zip(table["subject"], table["session"], strict=True)}
+            for repeat, table in zip(repeats, scores, strict=True)
+        ]
+        if _one_path_each(settings["checkpoint"], sessions):
+            return others
+    return settings
+
+
+def _one_path_each(paths: pd.Series, owners: Sequence[set[Any]]) -> bool:
+    """Whether no owner, such as a subject, occurs under two paths. Both are given for each run."""
+    pairs = {(owner, path) for path, own in zip(paths, owners, strict=True) for owner in own}
+    return len(pairs) == len({owner for owner, _ in pairs})
 
 
 def _telling_keys(settings: pd.DataFrame, data_sets: list[str]) -> tuple[list[str], list[str]]:
@@ -155,12 +202,13 @@ def _telling_keys(settings: pd.DataFrame, data_sets: list[str]) -> tuple[list[st
     chosen = tuple(key.removesuffix("name") for key in keys)
     confounded = []
     for key in _varying(settings, ["*"]):
-        values = settings[key].where(settings[key] != _UNSET)
-        if settings[key].groupby([data_sets, *(settings[k] for k in keys)]).nunique().max() > 1:
+        so_far = [data_sets, *(settings[known] for known in keys)]
+        if settings[key].groupby(so_far).nunique().max() > 1:
             keys.append(key)
-        elif (
-            not key.startswith(chosen) and values.groupby(pd.Series(data_sets)).nunique().max() > 1
-        ):
+            continue
+        values = settings[key].where(settings[key] != _UNSET)
+        varies_in_a_data_set = values.groupby(pd.Series(data_sets)).nunique().max() > 1
+        if varies_in_a_data_set and not key.startswith(chosen):
             confounded.append(key)
     return keys, confounded
 

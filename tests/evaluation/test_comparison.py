@@ -154,6 +154,37 @@ def test_failed_unfinished_and_damaged_jobs_are_named_and_left_out(job, tmp_path
         assert words in " ".join(result.notes)
 
 
+def test_the_best_of_many_variants_is_called_flattered(job, tmp_path):
+    for name in "abcd":
+        assert name == "a" or "flattered" not in " ".join(compare(tmp_path).notes)
+        job({"1": 20}, model={"name": name})
+    assert "The best of these 4 variants is flattered" in " ".join(compare(tmp_path).notes)
+
+
+def test_a_network_is_named_by_its_architecture(job, tmp_path):
+    for name, key in (("ATCNet", "architecture"), ("EEGNet", "architecture"), ("Own", "network")):
+        job({"1": 20}, model={"name": name, key: name})
+    assert list(compare(tmp_path).scores["accuracy"]) == ["ATCNet", "EEGNet", "Own"]
+
+
+def test_each_subject_may_have_its_own_head(job, tmp_path):
+    for subject in "12":
+        for name in ("mn", "none"):
+            job({subject: 20}, forward=f"{subject}-fwd.fif", inverse={"name": name})
+    assert compare(tmp_path).tests["n"].tolist() == [2]
+
+
+def test_subjects_that_train_each_other_widen_the_test(job, tmp_path):
+    counts = np.random.default_rng(0).integers(8, 16, size=(2, 8)) + np.array([[0], [3]])
+    for name, own in zip("ab", counts, strict=True):
+        job(everyone(own.tolist()), model={"name": name}, protocol={"name": "cross_subject"})
+    result = compare(tmp_path)
+    [test], plain = result.tests.itertuples(), stats.ttest_rel(*counts[::-1] / 20)
+    assert test.high - test.low == pytest.approx(np.sqrt(2) * np.ptp(plain.confidence_interval()))
+    assert test.p == pytest.approx(2 * stats.t.sf(plain.statistic / np.sqrt(2), 7))
+    assert "not independent" in result.notes[0]
+
+
 def test_refusals(job, tmp_path):
     with pytest.raises(InputError, match="is not a folder"):
         compare(tmp_path / "absent")

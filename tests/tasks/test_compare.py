@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,51 @@ def test_switches_are_compared_by_their_events(command, tmp_path):
         text = (tmp_path / "table" / name).read_text("utf-8")
         assert "data are simulated" in text and "This holds for align=recenter." in text
         assert "Too few subjects" in text and "incomplete" not in text
+
+
+@pytest.fixture
+def arrays(tmp_path):
+    """Two subjects with two sessions each, in which one trial in four is a target."""
+    X, y = np.random.default_rng(0).normal(size=(96, 3, 40)), np.tile(["a", "a", "a", "b"], 24)
+    X[y == "b", 0] *= 1.5
+    origin = {"subject": np.repeat([1, 2], 48), "session": np.tile(np.repeat([1, 2], 24), 2)}
+    np.savez(tmp_path / "x.npz", X=X, y=y, **origin)
+    return ["data=arrays", f"data.path={tmp_path}/x.npz", "report=false", "interpret=false"]
+
+
+def test_each_subjects_own_model_is_paired_by_how_it_was_trained(command, arrays, tmp_path):
+    variants = {"mdm": ["model=mdm"], "lr": ["model=tangent_lr"]}
+    variants["weak"] = ["model=tangent_lr", "model.C=0.01"]
+    for name, keys in variants.items():
+        trained = tmp_path / "trained" / name
+        command(*arrays, *keys, "data.sessions=[1]", "protocol.n_folds=2", f"out={trained}")
+        for subject in "12":
+            model = f"checkpoint={trained}/models/sub-{subject}_ses-1.safetensors"
+            tested = [f"data.subjects=[{subject}]", "data.sessions=[2]"]
+            command("task=predict", model, *arrays, *tested, f"out={tmp_path}/new/{name}{subject}")
+
+    result = compare(tmp_path / "new")
+    table = result.scores["accuracy"]
+    assert list(table) == ["tangent_lr model.C=1", "mdm", "tangent_lr model.C=0.01"]
+    assert table.shape == (2, 3) and set(result.tests["n"]) == {2}
+    own = ResultFolder(tmp_path / "new/mdm2").read_table("scores.csv")
+    assert table.loc["2", "mdm"] == own["accuracy"].item()
+    assert list(result.scores) == ["balanced_accuracy", "auc", "accuracy"]
+    assert [levels["mdm"] for levels in result.chance.values()] == [0.5, 0.5, 0.75]
+
+    shutil.rmtree(tmp_path / "trained")  # the models' folders still tell the variants apart
+    table = compare(tmp_path / "new").scores["accuracy"]
+    assert table.shape == (2, 3) and table.notna().all(axis=None)
+
+
+def test_calibrations_are_compared_at_their_largest_size(command, arrays, tmp_path):
+    keys = ["task=calibrate", "task.sizes=[2,3]", "model=mdm,tangent_lr"]
+    command("-m", *keys, *arrays, f"out={tmp_path}/sweep")
+    result = compare(tmp_path / "sweep")
+    curves = ResultFolder(tmp_path / "sweep/model=mdm").read_table("calibration.csv")
+    expected = curves.query("method == 'transfer' and per_class == 3").groupby("subject")
+    assert result.scores["accuracy"]["mdm"].tolist() == expected["accuracy"].mean().tolist()
+    assert "3 trials of each class" in result.notes[0] and set(result.tests["n"]) == {2}
 
 
 @pytest.mark.parametrize("task", ["compare", "report"])
