@@ -17,6 +17,7 @@ seed: 0
 align: none       # or recenter: whiten each session by its own mean, without its labels
 band_from: none   # or band_spdnet, cnn_spdnet: give the model the band that this learns
 interpret: true   # write patterns.csv, response.csv and spectra.csv
+stability_shuffles: 1  # retrainings on shuffled labels, for the stability's chance level; 19 test it
 report: true      # write report.html and figures/
 cache: true       # keep preprocessed trials: true, false or a folder
 threads: null     # for each job; null shares the cores among the workers

@@ -1,6 +1,6 @@
 """With the labels of real recordings shuffled, how often is an interval or a null wrong?
 
-    python experiments/benchmarks/nulls.py [gain] [compare] [stability] [--shuffles 300] [--data DIR]
+    python experiments/benchmarks/nulls.py [gain] [compare] [stability] [--shuffles N] [--data DIR]
 
 Shuffled labels leave nothing to find: every true difference is zero. DIR holds eegmmidb/,
 imagery/bci_iv_2b/ and covariances/, and defaults to $SPDLEARN_TEST_DATA.

@@ -43,6 +43,7 @@ Keys (the default first)
   band_from=     none band_spdnet cnn_spdnet
   trainer=       auto cpu gpu ddp; trainer.KEY= is any argument of Lightning's Trainer
   logger=        csv wandb
+  stability_shuffles=  1; 19 test the patterns' stability against shuffled labels, 0 skips it
   out=, seed=    the result folder, where the same command resumes; 0
 
 Options

@@ -3,13 +3,20 @@
 from spdlearn.interpret._components import Components, find_components
 from spdlearn.interpret._dipoles import DIPOLE_COLUMNS, DipoleScan, fit_dipoles
 from spdlearn.interpret._response import frequency_response, pass_bands
-from spdlearn.interpret._stability import Stability, seed_stability, stability, stability_of_jobs
+from spdlearn.interpret._stability import (
+    Stability,
+    fold_stability,
+    seed_stability,
+    stability,
+    stability_of_jobs,
+)
 
 __all__ = [
     "Components",
     "Stability",
     "find_components",
     "fit_dipoles",
+    "fold_stability",
     "frequency_response",
     "pass_bands",
     "seed_stability",

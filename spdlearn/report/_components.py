@@ -18,6 +18,7 @@ from spdlearn.report._sections import (
 from spdlearn.results import ResultFolder
 
 _MOST_MODELS = 20  # that get a figure of their own
+_SHUFFLES_FOR_A_TEST = 19  # with fewer, p cannot reach 0.05
 
 
 def plot_components(
@@ -29,9 +30,22 @@ def plot_components(
 ) -> Figure:
     """Draw the filters, patterns and class spectra of one model of an interpreted run.
 
-    Args:
-        results: the run's folder.
-        subject, session: whose model; by default the first.
+    This is Figure 4 of Darley and Bonnet's CNN-SPDNet paper, with the patterns of Haufe et al.
+    (2014). It needs only the run's CSV files.
+
+    Parameters
+    ----------
+    results : str or Path
+        The folder of a `task=decode` run.
+    subject, session : str or int, optional
+        Whose model to draw; by default the first. Where a protocol pools them, they are "all".
+    n_components : int
+        How many components to draw, from the one that separates the classes best.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A column for each component. Save it with its `savefig`.
     """
     check_number("n_components", n_components, 1, whole=True)
     learned = Learned(ResultFolder(results))
@@ -71,24 +85,41 @@ def component_sections(folder: ResultFolder) -> Iterator[Section]:
         )
         yield Section("Dipoles", text, dipole_figure(learned.components))
     if folder.has("stability.csv"):
-        text = (
-            "How far the folds' models agree. They share training trials, and networks share their "
-            "random start, so this flatters them: task=compare gives the same figures across seeds."
-        )
-        table = stability_table(folder.read_table("stability.csv"))
-        yield Section("Stability across folds", text, table=table)
+        yield _stability_section(folder.read_table("stability.csv"))
 
 
 def stability_table(stability: pd.DataFrame) -> pd.DataFrame:
-    """Give the fields of `interpret.Stability` headings for people."""
-    names = {
-        "n_models": "models",
-        "pattern": "leading pattern (|cos|)",
-        "subspace": "subspace (cos²)",
-        "subspace_chance": "random subspace (cos²)",
-    }
-    stability = stability.drop(columns="data", errors="ignore")
-    return stability.rename(columns=names).rename(columns=str.capitalize)
+    """Give the fields of `interpret.Stability` headings for people, if they were measured."""
+    n_shuffles = _n_shuffles(stability)
+    names = {"variant": "Variant", "subject": "Subject", "session": "Session", "n_models": "Models"}
+    for name, title in (("pattern", "Leading pattern (|cos|)"), ("subspace", "Subspace (cos²)")):
+        names[name] = title
+        if n_shuffles > 0:
+            names[f"{name}_chance"] = f"{name.capitalize()} by chance"
+        if n_shuffles >= _SHUFFLES_FOR_A_TEST:
+            names[f"{name}_p"] = f"{name.capitalize()}: p"
+    return stability.filter(list(names)).rename(columns=names)
+
+
+def _n_shuffles(stability: pd.DataFrame) -> int:
+    """A table without this column has no chance level, whatever its `subspace_chance` says."""
+    return int(stability["n_shuffles"].min()) if "n_shuffles" in stability else 0
+
+
+def _stability_section(stability: pd.DataFrame) -> Section:
+    text = (
+        "How far the folds' models agree. They share training trials, and networks share their "
+        "random start, so they agree in good part even on noise. "
+    )
+    n_shuffles = _n_shuffles(stability)
+    if n_shuffles == 0:
+        text += "This run did not measure how far, so these figures prove nothing."
+    else:
+        text += "Chance is what the same training gave with the labels shuffled "
+        text += "once." if n_shuffles == 1 else f"{n_shuffles} times."
+    if n_shuffles < _SHUFFLES_FOR_A_TEST:
+        text += f" A test against chance takes stability_shuffles={_SHUFFLES_FOR_A_TEST} or more."
+    return Section("Stability across folds", text, table=stability_table(stability))
 
 
 def _guide(learned: Learned) -> str:
@@ -101,8 +132,10 @@ def _guide(learned: Learned) -> str:
         learned.scalp.remark,
     ]
     if learned.scalp.has_map:
-        arrows = " A yellow arrow is the pattern's dipole, from above." * learned.has_dipoles
-        paragraphs.append(f"White dots mark C3 and C4, where the cap has them.{arrows}")
+        marks = "White dots mark C3 and C4, where the cap has them."
+        if learned.has_dipoles:
+            marks += " A yellow arrow is the pattern's dipole, from above."
+        paragraphs.append(marks)
     if learned.spectra.empty:
         paragraphs.append("There are no spectra, which need time series and their sampling rate.")
     if len(learned.owners) > 2:

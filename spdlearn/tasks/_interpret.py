@@ -16,9 +16,10 @@ from spdlearn.interpret import (
     DIPOLE_COLUMNS,
     Components,
     DipoleScan,
+    Stability,
     find_components,
+    fold_stability,
     frequency_response,
-    stability,
 )
 from spdlearn.results import ResultFolder
 
@@ -33,15 +34,14 @@ def write_interpretation(folder: ResultFolder, trials: Trials, fitted: Sequence[
         return
     tables = defaultdict(list)
     with _warning_instead("The models could not be interpreted"):
-        finals = [_components(trials, each, None) for each in fitted]
+        finals = [_components(trials, each) for each in fitted]
         dipoles = _dipoles(folder, trials, finals)
         for each, found, own_dipoles in zip(fitted, finals, dipoles, strict=True):
-            folds = [_components(trials, each, fold) for fold in range(len(each.folds))]
             parts = {
                 "response.csv": frequency_response(each.final, sfreq=trials.sfreq),
                 "spectra.csv": _spectra(found),
                 "components.csv": _summary(found).join(own_dipoles),
-                "stability.csv": pd.DataFrame([asdict(stability(folds))]),
+                "stability.csv": pd.DataFrame([asdict(_stability(folder, trials, each))]),
                 LAST_FILE: _patterns(found, trials.ch_names),
             }
             for name, table in parts.items():
@@ -64,15 +64,31 @@ def _warning_instead(what: str) -> Iterator[None]:
         warnings.warn(f"{what}. {reason}", DataWarning, stacklevel=3)
 
 
-def _components(trials: Trials, fitted: Fitted, fold: int | None) -> Components:
-    """Read a fold's model, or else the refit, against its own training trials."""
-    model, index = fitted.final, fitted.group.index
-    if fold is not None:
-        model, index = fitted.folds[fold], index[fitted.group.folds[fold].train]
-    own = trials[index]
-    sessions = zip(own.subject, own.session, strict=True)
-    whiteners = [fitted.whiteners[session] for session in sessions] if fitted.whiteners else None
-    return find_components(model, own.X, own.y, sfreq=own.sfreq, whiteners=whiteners)
+def _components(trials: Trials, fitted: Fitted) -> Components:
+    """Read a group's refitted model against its training trials."""
+    own = trials[fitted.group.index]
+    whiteners = _whiteners(own, fitted)
+    return find_components(fitted.final, own.X, own.y, sfreq=own.sfreq, whiteners=whiteners)
+
+
+def _stability(folder: ResultFolder, trials: Trials, fitted: Fitted) -> Stability:
+    own = trials[fitted.group.index]
+    return fold_stability(
+        fitted.folds,
+        own.X,
+        own.y,
+        [(fold.train, fold.test) for fold in fitted.group.folds],
+        n_shuffles=folder.config["stability_shuffles"],
+        seed=folder.config["seed"],
+        whiteners=_whiteners(own, fitted),
+    )
+
+
+def _whiteners(trials: Trials, fitted: Fitted) -> list[np.ndarray] | None:
+    """Return the matrix that mixed each trial's channels, if any did."""
+    if not fitted.whiteners:
+        return None
+    return [fitted.whiteners[owner] for owner in zip(trials.subject, trials.session, strict=True)]
 
 
 def _dipoles(

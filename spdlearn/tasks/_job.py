@@ -38,6 +38,7 @@ def writes_results(
     @functools.wraps(task)
     def run(cfg: DictConfig) -> None:
         check_number("seed", cfg.seed, 0, 2**32 - 1, whole=True)
+        check_number("stability_shuffles", cfg.stability_shuffles, 0, whole=True)
         folder = ResultFolder(Path(str(cfg.out)).expanduser(), _record(cfg))
         _check_free(folder)
         if folder.has(FINISHED):

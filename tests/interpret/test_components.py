@@ -145,6 +145,7 @@ def test_directions_without_signal_give_no_component(decoder, trials):
     np.testing.assert_allclose(found.patterns.sum(axis=0), 0, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:This subspace_chance")
 def test_stability_is_one_for_copies_and_chance_for_random_filters(network, trials):
     found = find_components(network, trials.X, trials.y)
     same = stability([found, found])
