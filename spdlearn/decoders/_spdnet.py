@@ -11,6 +11,7 @@ from spdlearn.decoders._decoder import ClassWeight
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._network import NetworkDecoder
 from spdlearn.models import CNNSPDNet, SPDNet
+from spdlearn.nn import BiMap
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -43,8 +44,14 @@ class SPDDecoder(NetworkDecoder):
         return [FilterBank(*each) for each in zip(spatial, taps, self.initial_taps_, strict=True)]
 
     def _spatial_filters(self) -> np.ndarray:
-        """(filters, channels, components); a joint W has a block of rows for each filter."""
+        """The product of the BiMaps, (filters, channels, components).
+
+        A joint W has a block of rows for each filter.
+        """
         weight = self.network_._spatial_filters().detach().numpy()
+        for layer in self.network_.deeper:
+            if isinstance(layer, BiMap):
+                weight = weight @ layer.weight.detach().numpy()
         return weight.reshape(-1, self.n_chans_, weight.shape[-1])
 
 

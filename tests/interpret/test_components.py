@@ -12,6 +12,7 @@ from spdlearn import InputError, decoders
 from spdlearn.geometry import unvech, vech
 from spdlearn.interpret import find_components, frequency_response, stability
 from spdlearn.interpret._rotation import diagonalise
+from spdlearn.nn import BiMap
 
 
 def covariances(X, taps=(1.0,)):
@@ -57,6 +58,20 @@ def test_rotating_the_network_changes_no_pattern(trials, n_classes):
         np.testing.assert_allclose(getattr(after, name), getattr(before, name), atol=1e-7)
     raw = [find_components(each, kept.X, kept.y, rotate=False) for each in (decoder, turned)]
     assert not np.allclose(raw[0].patterns, raw[1].patterns, atol=0.1)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_stacked_bimaps_are_read_as_their_product(trials, joint):
+    decoder = decoders.CNNSPDNetClassifier(
+        sfreq=100, n_filters=2, joint=joint, n_components=[8, 5, 2], max_epochs=2
+    ).fit(trials.X, trials.y)
+    first, second, third = (
+        layer.weight.detach().numpy()
+        for layer in decoder.network_.modules()
+        if isinstance(layer, BiMap)
+    )
+    found = find_components(decoder, trials.X, trials.y, rotate=False)
+    np.testing.assert_allclose(found.filters, np.hstack((first @ second @ third).reshape(2, 12, 2)))
 
 
 def test_diagonalising_agrees_with_scipy_and_pyriemann():
