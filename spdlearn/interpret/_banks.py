@@ -37,4 +37,6 @@ def input_map(decoder: Any, X: np.ndarray) -> np.ndarray | None:
 
 def rate_of(decoder: Any, sfreq: float | None) -> float | None:
     """Return the given sampling rate, or else the decoder's own, if it has one."""
-    return getattr(decoder, "sfreq", None) if sfreq is None else sfreq
+    if sfreq is not None:
+        return sfreq
+    return getattr(decoder, "sfreq_", None) or getattr(decoder, "sfreq", None)

@@ -16,7 +16,7 @@ from sklearn.base import clone
 
 from spdlearn._base import DataWarning, InputError, check_number
 from spdlearn.data import mix_channels
-from spdlearn.interpret._banks import estimator_of
+from spdlearn.interpret._banks import estimator_of, rate_of
 from spdlearn.interpret._components import Components, find_components
 from spdlearn.results import Job, find_jobs
 
@@ -136,6 +136,8 @@ def fold_stability(
         return result
 
     estimator, inputs = clone(estimator_of(decoders[0])), _whitened(trials, whiteners)
+    if "sfreq" in estimator.get_params(deep=False):  # which it may have taken from Epochs
+        estimator.set_params(sfreq=rate_of(decoders[0], None))
     rng, by_chance = np.random.default_rng(seed), []
     for _ in range(n_shuffles):
         shuffled = labels.copy()

@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import InputError, Trust, import_trusted, say, trusting, write_atomically
+from spdlearn._base import (
+    InputError,
+    Trust,
+    check_number,
+    import_trusted,
+    say,
+    trusting,
+    write_atomically,
+)
 from spdlearn.data import Trials
 from spdlearn.decoders import InputMap
 from spdlearn.evaluation import Fitted, align_sessions, model_files, split_trials
@@ -20,6 +29,8 @@ from spdlearn.tasks._interpret import LAST_FILE, NO_DIPOLES, write_interpretatio
 from spdlearn.tasks._job import noting_warnings
 
 _READER = re.compile(r"spdlearn\.data(\._\w+)?\.(read_|simulate)\w*")
+# The trainer's keys that shape a model. The others describe the machine that it ran on.
+_TRAINING = ("max_epochs", "max_steps", "precision", "gradient_clip_*", "accumulate_*", "limit_*")
 
 
 def run(cfg: DictConfig) -> None:
@@ -28,11 +39,17 @@ def run(cfg: DictConfig) -> None:
     runs, notes = find_runs(Path(str(cfg.results)).expanduser())
     for note in notes:
         say(f"Note: {note}")
+    check_number("stability_shuffles", cfg.stability_shuffles, 0, whole=True)
+    # Any but the default replaces a run's own number, and is a reason to interpret it again.
+    shuffles = None if cfg.stability_shuffles == 1 else cfg.stability_shuffles
+    anew = cfg.forward or shuffles
     failures = []
     for folder in runs:
         task = folder.config["task"]["name"]
         try:
-            if task == "decode" and cfg.interpret and (cfg.forward or not folder.has(LAST_FILE)):
+            if task == "decode" and cfg.interpret and (anew or not folder.has(LAST_FILE)):
+                if shuffles is not None:
+                    folder.config["stability_shuffles"] = shuffles
                 _interpret(folder, cfg.forward)
         except InputError as error:
             failures.append(f"{folder.path} could not be interpreted: {error}")
@@ -111,6 +128,14 @@ def _saved_models(folder: ResultFolder, trials: Trials) -> Iterator[Fitted]:
         if saved[-1].ch_names != trials.ch_names:
             raise InputError("The data now have other channels than when it ran. Run it again.")
         *folds, final = (each.estimator for each in saved)
+        _restore_trainer(folds[0], config["trainer"])
         inputs, recenter = InputMap.choose(final, trials.info), config["align"] == "recenter"
         whiteners, _ = align_sessions(trials[group.index], inputs, recenter=recenter)
         yield Fitted(group, folds, final, whiteners)
+
+
+def _restore_trainer(estimator: Any, trainer: dict[str, Any]) -> None:
+    """A saved model lacks its trainer, and the shuffled labels must be trained as it was."""
+    kept = {k: v for k, v in trainer.items() if any(fnmatchcase(k, key) for key in _TRAINING)}
+    names = [name for name in estimator.get_params() if name.split("__")[-1] == "trainer"]
+    estimator.set_params(**dict.fromkeys(names, kept))

@@ -9,6 +9,7 @@ from spdlearn.data import Preprocessing, cut_trials, simulate
 from spdlearn.evaluation import ResultFolder
 from spdlearn.interpret import find_components
 from spdlearn.report import plot_components
+from spdlearn.report._components import stability_table
 from spdlearn.source import HeadModel
 
 SMALL = ["data.runs=[1]", "data.rate=100", "data.montage=8", "protocol.n_folds=2"]
@@ -67,6 +68,18 @@ def test_interpreting_later_gives_the_same_tables(runs, command):
     command("task=report", f"results={later.path}", "report=false")
     for name in FILES:
         pd.testing.assert_frame_equal(later.read_table(name), now.read_table(name))
+
+
+def test_the_stability_can_be_tested_later(arrays, command, tmp_path):
+    command(*arrays, "protocol.n_folds=2", "report=false", f"out={tmp_path}/run")
+    folder = ResultFolder(tmp_path / "run")
+    shown = stability_table(folder.read_table("stability.csv"))
+    assert "Subspace by chance" in shown and "Subspace: p" not in shown
+    command("task=report", f"results={folder.path}", "stability_shuffles=19", "report=false")
+    table = folder.read_table("stability.csv")
+    assert table["n_shuffles"].item() == 19 and "Subspace: p" in stability_table(table)
+    # Without this column, subspace_chance is that of random spans, and must not be shown.
+    assert "Subspace by chance" not in stability_table(table.drop(columns="n_shuffles"))
 
 
 def test_dipoles_can_be_refitted_in_ones_own_head(runs, command, tmp_path):
