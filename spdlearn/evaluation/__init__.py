@@ -1,7 +1,16 @@
 """Protocols, the one evaluation loop, statistics and result files."""
 
 from spdlearn.evaluation._comparison import Comparison, compare, compare_jobs
-from spdlearn.evaluation._loop import Evaluation, Fitted, align_sessions, evaluate, mixed
+from spdlearn.evaluation._loop import (
+    Evaluation,
+    Fitted,
+    Plan,
+    align_sessions,
+    evaluate,
+    mixed,
+    used_table,
+)
+from spdlearn.evaluation._overlap import overlaps
 from spdlearn.evaluation._pairwise import (
     gain_over_sensors,
     gain_summary,
@@ -10,10 +19,19 @@ from spdlearn.evaluation._pairwise import (
     pair_table,
 )
 from spdlearn.evaluation._protocols import Fold, Group, split, split_trials
-from spdlearn.evaluation._scores import prediction_table, score_table, summary_table
+from spdlearn.evaluation._scores import prediction_table, score_table
 from spdlearn.evaluation._statistics import ALPHA
 from spdlearn.evaluation._store import ModelStore, model_files
+from spdlearn.evaluation._summary import session_table, subject_summary
 from spdlearn.evaluation._transfer import calibrate
+from spdlearn.evaluation._verdict import (
+    UNLABELLED,
+    at_chance,
+    read_summary,
+    read_used,
+    verdict,
+    what_it_used,
+)
 from spdlearn.results import ResultFolder
 
 __all__ = [

@@ -12,8 +12,8 @@ from spdlearn.evaluation._overlap import duplicates, overlaps, runs_of
 from spdlearn.evaluation._protocols import Group
 
 
-def warn_of_leaks(trials: Trials, groups: Sequence[Group]) -> None:
-    """Warn once for each kind of leak, whichever groups it is in."""
+def warn_of_leaks(trials: Trials, groups: Sequence[Group]) -> list[str]:
+    """Warn once for each kind of leak, whichever groups it is in, and return the kinds."""
     duplicated = overlapping = 0
     confounded: set[tuple[str, str]] = set()
     for group in groups:
@@ -40,10 +40,12 @@ def warn_of_leaks(trials: Trials, groups: Sequence[Group]) -> None:
             "the score may partly decode the run. Compare classes that were recorded together, or "
             "test on other sessions with protocol=cross_session."
         )
+    found = {"duplicates": duplicated, "overlap": overlapping, "runs": len(confounded)}
+    return [kind for kind, count in found.items() if count]
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def _straddling(pairs: set[tuple[int, int]], group: Group) -> int:

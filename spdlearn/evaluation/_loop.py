@@ -1,21 +1,27 @@
 """The one evaluation loop, which serves every decoder of trials."""
 
 import inspect
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from spdlearn._base import InputError, check_choice
-from spdlearn.data import Trials, mix_channels, sessions_of
+from spdlearn._base import DataWarning, InputError, check_choice, check_number
+from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
 from spdlearn.decoders import InputMap, riemannian_mean
+from spdlearn.evaluation._chance import shuffled_labels
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._protocols import Group, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table
+from spdlearn.evaluation._summary import rates, subject_summary
+from spdlearn.evaluation._verdict import at_chance, verdict
+from spdlearn.results import POOLED
 
 if TYPE_CHECKING:
     from spdlearn.evaluation._store import ModelStore
@@ -27,11 +33,17 @@ REFIT = -1  # the fold number of the model that is fitted on all of a group's tr
 class Fitted:
     """The models of one group of trials.
 
-    Attributes:
-        folds: an estimator for each of `group.folds`.
-        final: the estimator refitted on the whole group. It is never scored. None without refit.
-        whiteners: for each (subject, session), the matrix that mixed its channels before the
-            estimators saw them; empty if none did.
+    Parameters
+    ----------
+    group : Group
+        The trials and their folds.
+    folds : list of estimator
+        A fitted estimator for each of `group.folds`.
+    final : estimator or None
+        The estimator refitted on the whole group. It is never scored. None without refit.
+    whiteners : dict
+        For each (subject, session), the (channels, channels) matrix that mixed its channels before
+        the estimators saw them; empty if none did.
     """
 
     group: Group
@@ -40,19 +52,48 @@ class Fitted:
     whiteners: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
-    """The tables of `scores.csv`, `predictions.csv` and `history.csv`, and the models."""
+    """What `evaluate` found: its verdict, the tables of a result folder, and the models.
+
+    Parameters
+    ----------
+    scores : pandas.DataFrame
+        A row for each subject, session and fold, as in scores.csv.
+    predictions : pandas.DataFrame
+        A row for each test trial, as in predictions.csv.
+    history : pandas.DataFrame
+        A network's loss and accuracy in each epoch. Empty for other decoders.
+    fitted : list of Fitted
+        The models of each group of trials.
+    summary : pandas.DataFrame
+        A row for each subject, with `above_chance` and `p_value`, as in summary.csv.
+    shuffles : pandas.DataFrame
+        Each subject's balanced accuracy in each permutation of the labels. Empty without them.
+    """
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
     history: pd.DataFrame
     fitted: list[Fitted]
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shuffles: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the decoder beats chance, for how many subjects, and what it used, in words."""
+        if self.summary.empty:
+            return "There is no summary to judge."
+        return verdict(self.summary, used_table(self.fitted))
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self.verdict}>"
 
 
 def evaluate(
     estimator: Any,
-    trials: Trials,
+    trials: Any,
+    y: ArrayLike | None = None,
     *,
     protocol: str = "within_session",
     n_folds: int = 5,
@@ -60,54 +101,171 @@ def evaluate(
     align: str = "none",
     name: str | None = None,
     refit: bool = True,
-    _store: "ModelStore | None" = None,
+    permutations: int = 0,
 ) -> Evaluation:
-    """Cross-validate a scikit-learn classifier of trials.
+    """Cross-validate a classifier of trials, and judge whether it beats chance.
 
-    The estimator's `sfreq`, `tmin`, `info` and `seed` parameters, where it has them, are set from
-    the trials and from `seed`.
+    Parameters
+    ----------
+    estimator : estimator
+        Any scikit-learn classifier of arrays of shape (trials, channels, samples). Its `sfreq`,
+        `tmin`, `info` and `seed` parameters, where it has them, are set from the trials and from
+        `seed`. It is cloned, and stays as it is.
+    trials : Trials, mne.Epochs, list of Epochs, or array of shape (trials, channels, samples)
+        They pass the command's checks. Of Epochs, the good EEG and MEG channels are taken.
+    y : array of shape (trials,), optional
+        The labels of an array. For Epochs or Trials, they replace their own.
+    protocol : str
+        "within_session", "consecutive", "leave_one_run_out", "cross_session" or "cross_subject":
+        see `split`. "consecutive" trains on no trial that overlaps a test trial.
+    n_folds : int
+        The number of folds of "within_session" and "consecutive".
+    seed : int
+        Sets the folds, the estimator's `seed` and the permutations.
+    align : {"none", "recenter"}
+        "recenter" whitens each session by the mean of all its trials, the test trials included,
+        without their labels.
+    name : str, optional
+        What the `model` column calls the estimator; by default its class.
+    refit : bool
+        Also fit each group's final model.
+    permutations : int
+        Repeat the whole evaluation this often on labels that are shuffled within runs, and take the
+        p-values from that (Ojala and Garriga, 2010). With 0, they come from an approximation that
+        errs towards chance.
 
-    Args:
-        protocol, n_folds: see `split`.
-        align: "recenter" whitens each session by the mean of all its trials, the test trials
-            included, without their labels.
-        name: what the `model` column calls the estimator; by default its class.
-        refit: also fit each group's final model.
+    Returns
+    -------
+    Evaluation
+        The verdict, the tables and the models.
+
+    Warns
+    -----
+    DataWarning
+        If test trials overlap or repeat training trials, if classes never share a run, or if
+        unequal classes give a high accuracy to a decoder that is at chance.
+
+    Examples
+    --------
+    >>> from spdlearn.data import Preprocessing, cut_trials, simulate
+    >>> from spdlearn.decoders import TangentLR
+    >>> runs = simulate(sessions=[1], runs=[1, 2], montage=8, rate=100, strength=2)
+    >>> result = evaluate(TangentLR(), cut_trials(runs, Preprocessing()))
+    >>> result.verdict[:24], result.summary["above_chance"].tolist()
+    ('The decoder beats chance', [True])
     """
-    check_choice("align", align, ("none", "recenter"))
-    groups = split_trials(trials, protocol, n_folds=n_folds, seed=seed)
-    check_classes(trials, groups)
-    warn_of_leaks(trials, groups)
-    estimator = configured(estimator, trials, seed)
-    inputs = InputMap.choose(estimator, trials.info)
+    plan = Plan(estimator, protocol, n_folds, seed, align, name, refit, permutations)
+    evaluation = plan.evaluate(as_trials(trials, y))
+    summary = evaluation.summary
+    if summary["metric"][0] == "balanced_accuracy" and POOLED in at_chance(summary):
+        warnings.warn(evaluation.verdict, DataWarning, stacklevel=2)
+    return evaluation
 
-    fitted, predictions, history = [], [], []
-    for group in groups:
-        members = trials[group.index] if len(groups) > 1 else trials
-        whiteners, reference = align_sessions(members, inputs, recenter=align == "recenter")
-        X = mixed(members, whiteners)
-        models = _store.load(group) if _store else None
-        if models is None:
-            sets = [fold.train for fold in group.folds] + [np.arange(len(members))] * refit
-            checkpoints = _store.checkpoints(group) if _store else None
-            models = fit_sets(estimator, X, members.y, sets, checkpoints)
-            if _store:
-                _store.save(group, models, reference=reference, gains=inputs.gains)
-        final = models.pop() if refit else None
-        fitted.append(Fitted(group, models, final, whiteners))
-        for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
-            outputs = predictions_of(model, X[fold.test])
-            index = group.index[fold.test]
-            predictions.append(
-                prediction_table(trials, index, *outputs, model.classes_, fold=number)
-            )
-        history += _curves(fitted[-1])
 
-    table = pd.concat(predictions, ignore_index=True)
-    table = table.fillna({column: 0.0 for column in table if column.startswith("p_")})
-    scores = score_table(table, model=name or type(estimator).__name__, seed=seed, align=align)
-    curves = pd.concat(history, ignore_index=True) if history else pd.DataFrame()
-    return Evaluation(scores, table, curves, fitted)
+@dataclass(frozen=True)
+class Plan:
+    """How to evaluate: the arguments of `evaluate`, less the trials."""
+
+    estimator: Any
+    protocol: str = "within_session"
+    n_folds: int = 5
+    seed: int = 0
+    align: str = "none"
+    name: str | None = None
+    refit: bool = True
+    permutations: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("align", self.align, ("none", "recenter"))
+        check_number("permutations", self.permutations, 0, whole=True)
+
+    def evaluate(
+        self,
+        trials: Trials,
+        store: "ModelStore | None" = None,
+        progress: Callable[[range], Iterable[int]] = iter,
+    ) -> Evaluation:
+        """Evaluate. `store` keeps and reuses the models, and `progress` counts the permutations."""
+        groups = self.split(trials)
+        leaks = warn_of_leaks(trials, groups)
+        fitted, predictions = self._cross_validate(trials, groups, store)
+        rounds = progress(range(int(self.permutations)))
+        rows = [row for number in rounds for row in self._shuffled(trials, number)]
+        shuffles = pd.DataFrame(rows, columns=["subject", "permutation", "balanced_accuracy"])
+
+        name = self.name or type(self.estimator).__name__
+        scores = score_table(predictions, model=name, seed=self.seed, align=self.align)
+        summary = subject_summary(predictions, self.protocol, shuffles).assign(
+            model=name,
+            unlabelled_test=self.align != "none" or _adapts_to_test(self.estimator),
+            leak=" ".join(leaks),
+        )
+        curves = [curve for each in fitted for curve in _curves(each)]
+        history = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+        return Evaluation(scores, predictions, history, fitted, summary, shuffles)
+
+    def split(self, trials: Trials) -> list[Group]:
+        """Split the trials, and refuse before any training what would fail halfway through."""
+        groups = split_trials(trials, self.protocol, n_folds=self.n_folds, seed=self.seed)
+        check_classes(trials, groups)
+        return groups
+
+    def _cross_validate(
+        self, trials: Trials, groups: list[Group], store: "ModelStore | None" = None
+    ) -> tuple[list[Fitted], pd.DataFrame]:
+        estimator = configured(self.estimator, trials, self.seed)
+        inputs = InputMap.choose(estimator, trials.info)
+        fitted, predictions = [], []
+        for group in groups:
+            members = trials[group.index] if len(groups) > 1 else trials
+            whiteners, reference = align_sessions(members, inputs, recenter=self.align != "none")
+            X = mixed(members, whiteners)
+            models = store.load(group) if store else None
+            if models is None:
+                sets = [fold.train for fold in group.folds]
+                if self.refit:
+                    sets.append(np.arange(len(members)))
+                checkpoints = store.checkpoints(group) if store else None
+                models = fit_sets(estimator, X, members.y, sets, checkpoints)
+                if store:
+                    store.save(group, models, reference=reference, gains=inputs.gains)
+            final = models.pop() if self.refit else None
+            fitted.append(Fitted(group, models, final, whiteners))
+            for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
+                outputs = predictions_of(model, X[fold.test])
+                index = group.index[fold.test]
+                predictions.append(
+                    prediction_table(trials, index, *outputs, model.classes_, fold=number)
+                )
+        table = pd.concat(predictions, ignore_index=True)
+        return fitted, table.fillna({column: 0.0 for column in table if column.startswith("p_")})
+
+    def _shuffled(self, trials: Trials, number: int) -> list[tuple[str, int, float]]:
+        """Each subject's balanced accuracy in one permutation; NaN if it cannot be split."""
+        shuffled = replace(trials, y=shuffled_labels(trials, [self.seed, number]))
+        try:
+            groups = self.split(shuffled)
+        except InputError:
+            return [(subject, number, np.nan) for subject in np.unique(trials.subject)]
+        _, predictions = replace(self, refit=False)._cross_validate(shuffled, groups)
+        by_subject = predictions.groupby("subject", sort=False)
+        return [(str(name), number, rates(own)["balanced_accuracy"]) for name, own in by_subject]
+
+
+def used_table(fitted: Sequence[Fitted]) -> pd.DataFrame | None:
+    """The table of used.csv, for decoders that can say what they used with `_used()`."""
+    rows = [
+        {"subject": each.group.subject, "session": each.group.session, "used": each.final._used()}
+        for each in fitted
+        if hasattr(each.final, "_used")
+    ]
+    return pd.DataFrame(rows) if rows else None
+
+
+def _adapts_to_test(estimator: Any) -> bool:
+    """Whether it, or a step of it, says that it learns from unlabelled test trials."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any(getattr(part, "_adapts_to_test", False) is True for part in parts)
 
 
 def align_sessions(
@@ -140,7 +298,7 @@ def configured(estimator: Any, trials: Trials, seed: int) -> Any:
 
 
 def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
-    """Refuse before any training what would fail halfway through."""
+    """Refuse a fold that has fewer than two classes to train on."""
     for group in groups:
         for number, fold in enumerate(group.folds):
             if len(classes := np.unique(trials.y[group.index[fold.train]])) < 2:

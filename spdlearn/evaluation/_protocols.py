@@ -24,7 +24,15 @@ _PROTOCOLS = {
 
 @dataclass(frozen=True)
 class Fold:
-    """One split, as indices into the items of its group."""
+    """One split of a group into a training and a test set.
+
+    Parameters
+    ----------
+    train : array of int
+        The items to train on, as indices into `Group.index`.
+    test : array of int
+        The items to test on, likewise.
+    """
 
     train: np.ndarray
     test: np.ndarray
@@ -34,9 +42,16 @@ class Fold:
 class Group:
     """Items that are cross-validated together, and that give one saved model.
 
-    Attributes:
-        subject, session: whose they are, or "all".
-        index: where they stand among all the items.
+    Parameters
+    ----------
+    subject : str
+        Whose they are, or "all".
+    session : str
+        Their session, or "all".
+    index : array of int
+        Where they stand among all the items.
+    folds : tuple of Fold
+        Their splits. Each item is tested in one.
     """
 
     subject: str
@@ -63,8 +78,40 @@ def split(
 ) -> list[Group]:
     """Split items, such as trials or recordings, by a protocol.
 
-    `within_session` draws `n_folds` stratified folds in each session, which needs `y`.
-    `leave_one_run_out`, `cross_session` and `cross_subject` leave one out in turn.
+    Parameters
+    ----------
+    protocol : str
+        What a fold tests on. "within_session": a shuffled, stratified share of a session.
+        "consecutive": a stretch of a session in time. "leave_one_run_out": one run of a session.
+        "cross_session": one session of a subject. "cross_subject": one subject.
+    subject : array of shape (items,)
+        Each item's subject.
+    session : array of shape (items,)
+        Each item's session.
+    run : array of shape (items,)
+        Each item's run.
+    y : array of shape (items,), optional
+        The labels, which "within_session" needs.
+    n_folds : int
+        The number of folds of "within_session" and "consecutive".
+    seed : int
+        Sets the shuffle of "within_session".
+    onset : array of shape (items,), optional
+        Each item's time in its run, for "consecutive". By default, items are in order of time.
+        This function does not know how long they last: it is `evaluate` that keeps those which
+        overlap a test trial out of training.
+
+    Returns
+    -------
+    list of Group
+        One for each session, each subject, or the whole data set, in natural order.
+
+    Examples
+    --------
+    >>> one = ["1"] * 6
+    >>> [group] = split("consecutive", subject=one, session=one, run=one, n_folds=3)
+    >>> [fold.test.tolist() for fold in group.folds]
+    [[0, 1], [2, 3], [4, 5]]
     """
     check_choice("protocol", protocol, _PROTOCOLS)
     keys, left_out = _PROTOCOLS[protocol]

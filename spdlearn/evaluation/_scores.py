@@ -76,13 +76,3 @@ def area_under_curve(predictions: pd.DataFrame) -> float:
         ranks = predictions[f"p_{name}"].rank().to_numpy()
         areas.append((ranks[member].mean() - (member.sum() + 1) / 2) / (~member).sum())
     return float(np.mean(areas))
-
-
-def summary_table(scores: pd.DataFrame) -> pd.DataFrame:
-    """Each session's mean over its folds, and below them the mean of those means."""
-    rates = ["accuracy", "balanced_accuracy", "chance"]
-    how = {"n_trials": "sum", **dict.fromkeys(rates, "mean")}
-    table = scores.groupby(["subject", "session"], sort=False).agg(how).reset_index()
-    if len(table) > 1:
-        table.loc[len(table)] = ["mean", "", table["n_trials"].sum(), *table[rates].mean()]
-    return table.rename(columns={"n_trials": "trials"})

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spdlearn._base import InputError, check_choice, check_number
-from spdlearn.data import Trials
+from spdlearn.data import Trials, as_trials
 from spdlearn.decoders import InputMap
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._loop import (
@@ -34,7 +35,8 @@ class _Plan:
 
 def calibrate(
     estimator: Any,
-    trials: Trials,
+    trials: Any,
+    y: ArrayLike | None = None,
     *,
     sizes: Sequence[int] = (2, 4, 8, 16),
     protocol: str = "cross_session",
@@ -47,17 +49,35 @@ def calibrate(
     The calibration trials are the first of each class. Every size is tested on the same trials:
     those that the largest size leaves.
 
-    Args:
-        sizes: the numbers of calibration trials of each class.
-        protocol: "cross_session" or "cross_subject". For the others, see `evaluate`.
+    Parameters
+    ----------
+    estimator : estimator
+        Any scikit-learn classifier of trials, as for `evaluate`.
+    trials : Trials, mne.Epochs or list of Epochs
+        The trials of two sessions or subjects, or more.
+    y : array of shape (trials,), optional
+        Labels that replace the trials' own.
+    sizes : sequence of int
+        The numbers of calibration trials of each class.
+    protocol : {"cross_session", "cross_subject"}
+        What is held out.
+    seed : int
+        Sets the estimator's `seed`, if it has one.
+    align : {"none", "recenter"}
+        "recenter" whitens each session by the mean of all its trials, without their labels.
+    name : str, optional
+        What the `model` column calls the estimator; by default its class.
 
-    Returns:
-        The columns of `scores.csv`, with `per_class` and `method`. The method "transfer" trains on
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of scores.csv, with `per_class` and `method`. The method "transfer" trains on
         the others, and then fine-tunes a network, or refits any other decoder with the new trials
         added. It also has the size 0. The method "alone" trains on the new trials only.
     """
     check_choice("protocol", protocol, ("cross_session", "cross_subject"))
     check_choice("align", align, ("none", "recenter"))
+    trials = as_trials(trials, y)
     sizes = sorted({int(check_number("sizes", size, 0, whole=True)) for size in sizes} - {0})
     if not sizes:
         raise InputError("Calibration needs a size above zero, such as `task.sizes`=[2,4,8].")

@@ -8,6 +8,7 @@ from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._components import component_sections
 from spdlearn.report._learned import shown_band
+from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
 from spdlearn.results import ResultFolder
 
@@ -81,4 +82,6 @@ def _response(folder: ResultFolder, response: pd.DataFrame) -> Section:
         "rhythm: a filter also offsets the background's 1/f slope, and it is free wherever the "
         "data hold no power, so the table keeps to their band. The class spectra show the rhythm."
     )
-    return Section("Frequency response", text, figure, table if len(table) <= 24 else None)
+    warning = meaningless_for(response["subject"], at_chance(folder))
+    shown = table if len(table) <= 24 else None
+    return Section("Frequency response", text, figure, shown, warning=warning)

@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
 
-from spdlearn._base import DataWarning, InputError, write_atomically
+from spdlearn import evaluation
+from spdlearn._base import DataWarning, InputError, listed, ordered, write_atomically
 from spdlearn.report._sections import STYLE, Section
-from spdlearn.results import ResultFolder
+from spdlearn.results import POOLED, ResultFolder
 
 TASKS = ("decode", "switch", "source", "predict", "calibrate")  # those that have a page
 
@@ -39,10 +40,29 @@ RECENTRED = Caveat(
     "Each session was whitened by its own mean (align=recenter), so these scores used the test "
     "session's unlabelled trials.",
 )
+ADAPTED = Caveat(
+    "Adapted to the test session's unlabelled trials",
+    "The decoder adapts to the trials that it is tested on, without their labels.",
+)
+MEANINGLESS = "Meaningless: this decoder is at chance."
 
 
 def write_report(path: str | Path) -> Path:
-    """Draw a result folder's `report.html` and `figures/`, and return the page's path."""
+    """Draw the page of a finished run, from its result folder alone.
+
+    It writes `report.html`, which opens offline and starts with the verdict, and each figure as PDF
+    and SVG in `figures/`. It needs neither the data nor the models.
+
+    Parameters
+    ----------
+    path : str or Path
+        The `out` of a run of task decode, source, switch, predict or calibrate.
+
+    Returns
+    -------
+    Path
+        The page.
+    """
     folder = ResultFolder(path)
     config, task = folder.config, folder.config["task"]["name"]
     if task not in TASKS:
@@ -51,11 +71,16 @@ def write_report(path: str | Path) -> Path:
     notes = folder.path / "notes.txt"
     shown = {"predict": ["data"], "source": ["inverse", "features", "data", "protocol"]}
     groups = shown.get(task, ["model", "data", "protocol"])
+    summary = evaluation.read_summary(folder)
     write_page(
         folder.path / "report.html",
         page.sections(folder),
         title=f"spdlearn {task}",
         subtitle=" ".join(f"{key}={config[key]['name']}" for key in groups if config.get(key)),
+        verdict=""
+        if summary is None
+        else evaluation.verdict(summary, evaluation.read_used(folder)),
+        at_chance=POOLED in at_chance(folder),
         caveats=caveats_of(folder),
         notes=notes.read_text("utf-8", "replace").splitlines() if notes.exists() else [],
         config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
@@ -66,7 +91,24 @@ def write_report(path: str | Path) -> Path:
 def caveats_of(folder: ResultFolder) -> list[Caveat]:
     """Return the caveats that hold for a run."""
     applies = {SIMULATED: folder.simulated, RECENTRED: folder.config.get("align") == "recenter"}
+    if folder.has("summary.csv") and not applies[RECENTRED]:
+        applies[ADAPTED] = folder.read_table("summary.csv")["unlabelled_test"].any()
     return [caveat for caveat, holds in applies.items() if holds]
+
+
+def at_chance(folder: ResultFolder) -> set[str]:
+    """Return the subjects for whom the decoder is at chance, and `POOLED` if it is for all."""
+    summary = evaluation.read_summary(folder)
+    return set() if summary is None else evaluation.at_chance(summary)
+
+
+def meaningless_for(subjects: Iterable[str], failed: set[str]) -> str:
+    """Return the warning for a section on these subjects' models, if any of them are `failed`."""
+    shown = ordered(subjects)
+    among = [subject for subject in shown if subject in failed]
+    if len(among) in (0, len(shown)):
+        return MEANINGLESS if among else ""
+    return f"Meaningless where the decoder is at chance: subject {listed(among, 10)}."
 
 
 def write_page(
@@ -75,6 +117,8 @@ def write_page(
     *,
     title: str,
     subtitle: str,
+    verdict: str = "",
+    at_chance: bool = False,
     caveats: Sequence[Caveat] = (),
     notes: Sequence[str] = (),
     config: str = "",
@@ -94,6 +138,8 @@ def write_page(
     html = environment.get_template("page.html").render(
         title=title,
         subtitle=subtitle,
+        verdict=verdict,
+        at_chance=at_chance,
         caveats=[caveat.long for caveat in caveats],
         notes=notes,
         blocks=blocks,
@@ -107,10 +153,14 @@ def _blocks(sections: Iterable[Section], figures: Path, stamp: str) -> Iterator[
     taken: set[str] = set()
     try:
         for section in sections:
-            block: dict[str, Any] = {"title": section.title, "text": section.text}
+            block: dict[str, Any] = {
+                "title": section.title,
+                "text": section.text,
+                "warning": section.warning,
+            }
             if section.figure is not None:
                 name = _free_name(section.name or section.title, taken)
-                svg = _save(section.figure, figures, name, stamp)
+                svg = _save(section.figure, figures, name, f"{section.warning} {stamp}".strip())
                 block |= {"name": name, "svg": base64.b64encode(svg).decode()}
             if section.table is not None:
                 block["table"] = _cells(section.table, section.bold)

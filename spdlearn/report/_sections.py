@@ -50,6 +50,7 @@ class Section:
         table: shown without its index. Floats get three decimals, and NaN a dash.
         name: the figure's file in figures/, without a suffix. By default it follows the title.
         bold: True for the cells of `table` to stress.
+        warning: a sentence that stands out under the title, and is stamped on the figure.
     """
 
     title: str
@@ -58,6 +59,7 @@ class Section:
     table: pd.DataFrame | None = None
     name: str = ""
     bold: pd.DataFrame | None = None
+    warning: str = ""
 
 
 def new_figure(width: float = WIDTH, height: float = 3.2) -> Figure:

@@ -17,12 +17,33 @@ WORK = ".work"  # what only an unfinished run needs
 
 
 class ResultFolder:
-    """The files of one run.
+    """The files of one run: its tables and its config.
 
-    Args:
-        path: the folder.
-        config: for a run that is being written, its resolved config. It is saved with the first
-            file, so that a run which fails on its input leaves nothing behind.
+    Parameters
+    ----------
+    path : str or Path
+        The folder, which is the run's `out`.
+    config : mapping, optional
+        For a run that is being written, its resolved config. It is saved with the first file, so
+        that a run which fails on its input leaves nothing behind. By default it is read.
+
+    Attributes
+    ----------
+    path : Path
+        The folder.
+    config : dict
+        The run's config. A key that is newer than the run has its default.
+    notes : list of str
+        The remarks that were made through this object.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     folder = ResultFolder(out, {"data": {"name": "simulated"}})
+    ...     folder.write_table("scores.csv", pd.DataFrame({"subject": ["01"], "accuracy": [0.9]}))
+    ...     ResultFolder(out).read_table("scores.csv").to_dict("records")
+    [{'subject': '01', 'accuracy': 0.9, 'data': 'simulated'}]
     """
 
     def __init__(self, path: str | Path, config: Mapping[str, Any] | None = None) -> None:
@@ -36,17 +57,35 @@ class ResultFolder:
         return str(self.config["data"]["name"]).startswith("simulated")
 
     def note(self, text: str) -> None:
-        """Print a remark on the run, and keep it for `notes.txt`."""
+        """Print a remark on the run, and keep it for `notes.txt`.
+
+        Parameters
+        ----------
+        text : str
+            A sentence. One that was noted before is passed over.
+        """
         if text not in self.notes:
             self.notes.append(text)
             say(f"Note: {text}")
 
     def has(self, name: str) -> bool:
-        """Whether the folder holds this file."""
+        """Whether the folder holds this file.
+
+        Parameters
+        ----------
+        name : str
+            Its path within the folder, such as "scores.csv".
+        """
         return (self.path / name).exists()
 
     def file(self, name: str) -> Path:
-        """Return the path at which to write a file, once the folder and its config exist."""
+        """Return the path at which to write a file, once the folder and its config exist.
+
+        Parameters
+        ----------
+        name : str
+            Its path within the folder.
+        """
         if not self.has("config.yaml"):
             config = {"format_version": FORMAT_VERSION, **self.config}
             text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
@@ -54,11 +93,25 @@ class ResultFolder:
         return self.path / name
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
-        """Write a CSV file, with a last column that says which data the run used."""
+        """Write a CSV file, with a last column that says which data the run used.
+
+        Parameters
+        ----------
+        name : str
+            Its path within the folder.
+        table : pandas.DataFrame
+            Written whole or not at all, without its index.
+        """
         write_csv(self.file(name), table.assign(data=self.config["data"]["name"]))
 
     def read_table(self, name: str) -> pd.DataFrame:
-        """Read a CSV file back, with the text as it was typed."""
+        """Read a CSV file back, with the text as it was typed.
+
+        Parameters
+        ----------
+        name : str
+            Its path within the folder, such as "scores.csv".
+        """
         return read_csv(self.path / name)
 
 

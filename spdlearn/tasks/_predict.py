@@ -8,7 +8,7 @@ from omegaconf import DictConfig
 
 from spdlearn._base import DataWarning, InputError, listed, say, tally
 from spdlearn.data import Preprocessing
-from spdlearn.evaluation import prediction_table, score_table
+from spdlearn.evaluation import prediction_table, score_table, subject_summary
 from spdlearn.results import ResultFolder
 from spdlearn.saving import TrainedDecoder, load_decoder
 from spdlearn.tasks._data import load_recordings, load_trials, preprocessing
@@ -49,7 +49,10 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         align = "none" if trained.reference is None else "recenter"
         scores = score_table(table[known], model=name, seed=cfg.seed, align=align)
         folder.write_table("scores.csv", scores)
-        show_scores(scores, f"{name} on {cfg.data.name} data")
+        summary = subject_summary(table[known], None)
+        summary = summary.assign(model=name, unlabelled_test=align != "none")
+        folder.write_table("summary.csv", summary)
+        show_scores(table[known], summary, f"{name} on {cfg.data.name} data")
         say("This is a test only of trials that the decoder was not trained on.")
 
 

@@ -1,0 +1,186 @@
+"""The verdict: whether a decoder beats chance, for whom, and what it used, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from spdlearn._base import listed
+from spdlearn.evaluation._chance import CROSS_VALIDATED, Z_95
+from spdlearn.evaluation._statistics import ALPHA
+from spdlearn.evaluation._summary import subject_summary
+from spdlearn.results import POOLED, ResultFolder
+
+UNLABELLED = "These scores used the test session's unlabelled trials."
+_LEAKS = {
+    "duplicates": "Do not trust the score: test trials have duplicates among the training trials.",
+    "overlap": "The score may be inflated: test trials overlap training trials.",
+    "runs": "Some classes never share a run, so it may be the runs that it tells apart.",
+}
+_NOT_OF_POWER = ("multiview", "eegnet", "source")  # in the names of decoders that see waveforms
+_FEWEST_FOR_INTERVAL = 5  # subjects, for that of their mean
+
+
+def verdict(summary: pd.DataFrame, used: pd.DataFrame | None = None) -> str:
+    """Put summary.csv into words, and with it used.csv."""
+    tested = summary[summary["p_value"].notna()]
+    sentences = [_one(tested.iloc[0]) if len(summary) == len(tested) == 1 else _several(tested)]
+    if len(untested := summary["subject"][summary["p_value"].isna()]):
+        sentences.append(f"The trials of {_subjects(untested)} are of one class, and show nothing.")
+    return " ".join(filter(None, [*sentences, what_it_used(summary, used), *_cautions(summary)]))
+
+
+def what_it_used(summary: pd.DataFrame, used: pd.DataFrame | None) -> str:
+    """Say what the models that beat chance used.
+
+    `used` has a row for each model: its `subject`, a noun phrase in `used`, and perhaps a sentence
+    in `caution`.
+    """
+    if used is None or (used := used[~used["subject"].isin(at_chance(summary))]).empty:
+        return ""
+    counts = used["used"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    if len(counts) == 1:
+        sentences = [f"It used {counts.index[0]}."]
+    else:
+        most = counts.head(3).items()
+        shares = [f"{phrase} ({count} of {len(used)} models)" for phrase, count in most]
+        sentences = [f"It used {'; '.join(shares)}."]
+    if "caution" in used:
+        for caution, subjects in used.groupby("caution", sort=False)["subject"]:
+            whose = f"For {_subjects(subjects.unique())}: " if len(summary) > 1 else ""
+            if caution:
+                sentences.append(f"{whose}{caution}")
+    return " ".join(sentences)
+
+
+def at_chance(summary: pd.DataFrame) -> set[str]:
+    """The subjects who were tested and do not beat chance, and `POOLED` if nobody does."""
+    failed = set(summary["subject"][summary["p_value"].notna() & ~summary["above_chance"]])
+    return failed | {POOLED} if failed and not summary["above_chance"].any() else failed
+
+
+def read_summary(folder: ResultFolder) -> pd.DataFrame | None:
+    """A run's summary.csv, worked out anew if it has none. None for a run that scored no trials."""
+    if folder.has("summary.csv"):
+        return folder.read_table("summary.csv")
+    if not (folder.has("predictions.csv") and folder.has("scores.csv")):
+        return None
+    predictions, scores = folder.read_table("predictions.csv"), folder.read_table("scores.csv")
+    protocol = folder.config["protocol"]["name"]
+    if folder.config["task"]["name"] == "predict":
+        protocol = None
+        predictions = predictions[("p_" + predictions["label"]).isin(predictions.columns)]
+    summary = subject_summary(predictions, protocol)
+    return summary.assign(model=scores["model"][0], unlabelled_test=scores["align"][0] != "none")
+
+
+def read_used(folder: ResultFolder) -> pd.DataFrame | None:
+    """A run's used.csv, or else the rhythm and the place of each model's leading component."""
+    if folder.has("used.csv"):
+        return folder.read_table("used.csv")
+    if not (folder.has("patterns.csv") and folder.has("components.csv")):
+        return None
+    owner = ["subject", "session"]
+    patterns = folder.read_table("patterns.csv").query("component == 0")
+    peaks = patterns["pattern"].abs().groupby([patterns[key] for key in owner]).idxmax()
+    leading = folder.read_table("components.csv").query("component == 0")
+    leading = leading.merge(patterns.loc[peaks], on=owner)
+    rhythms = [f" near {hertz:.0f} Hz" if hertz > 0 else "" for hertz in leading["rhythm_hz"]]
+    phrases = [
+        f"mainly power{rhythm}, strongest at {channel}"
+        for rhythm, channel in zip(rhythms, leading["channel"], strict=True)
+    ]
+    return leading[owner].assign(used=phrases)
+
+
+def _one(row: pd.Series) -> str:
+    balanced = row["metric"] == "balanced_accuracy"
+    chance = 1 / row["n_classes"] if balanced else row["chance"]
+    text = (
+        f"The decoder {'beats' if row['above_chance'] else 'does not beat'} chance: "
+        f"{row['metric'].replace('_', ' ')} {row[row['metric']]:.1%} "
+        f"(95% interval {100 * row['low']:.1f} to {100 * row['high']:.1f}, chance {chance:.1%})"
+    )
+    if balanced and np.isfinite(row["auc"]):
+        text += f", AUC {row['auc']:.2f}"
+    text += ", p < 0.001" if row["p_value"] < 0.001 else f", p = {row['p_value']:.3f}"
+    return text + (f" from {row['permutations']} permutations." if row["permutations"] else ".")
+
+
+def _several(tested: pd.DataFrame) -> str:
+    if tested.empty:
+        return "The decoder cannot be tested against chance."
+    above, metric, n = tested["above_chance"], tested["metric"].iloc[0], len(tested)
+    if above.all():
+        text = f"The decoder beats chance for {n} of {n} subjects."
+    elif above.any():
+        fewer = above.sum() < n / 2
+        which = f"{'' if fewer else 'not for '}{_subjects(tested['subject'][above == fewer])}"
+        text = f"The decoder beats chance for {above.sum()} of {n} subjects ({which})."
+    else:
+        text = f"The decoder does not beat chance for any of the {n} subjects."
+    balanced, scores = metric == "balanced_accuracy", tested[metric]
+    chance = (1 / tested["n_classes"] if balanced else tested["chance"]).mean()
+    interval = ""
+    if n >= _FEWEST_FOR_INTERVAL:
+        low, high = mean_interval(tested)
+        interval = f"95% interval {100 * low:.1f} to {100 * high:.1f}, "
+    text += f" Their mean {metric.replace('_', ' ')} is {scores.mean():.1%}"
+    text += f" ({interval}chance {chance:.1%})"
+    if balanced and np.isfinite(auc := tested["auc"].mean()):
+        text += f", and their mean AUC {auc:.2f}"
+    return text + "."
+
+
+def mean_interval(summary: pd.DataFrame) -> tuple[float, float]:
+    """The 95% interval of the subjects' mean: Student's, or what their own intervals imply.
+
+    The second is wider where subjects agree by luck, or share their training trials.
+    """
+    scores, n = summary[summary["metric"].iloc[0]], len(summary)
+    between = stats.t.isf(ALPHA / 2, n - 1) * scores.std() / np.sqrt(n)
+    within = np.linalg.norm(summary["high"] - summary["low"]) / (2 * n)
+    if summary["protocol"].iloc[0] == "cross_subject":
+        within *= np.sqrt(CROSS_VALIDATED)
+    margin = max(between, within)
+    return max(scores.mean() - margin, 0), min(scores.mean() + margin, 1)
+
+
+def _cautions(summary: pd.DataFrame) -> Iterator[str]:
+    failed = summary[summary["subject"].isin(at_chance(summary))]
+    permuted = failed[failed["permutations"] > 0]
+    if np.isclose(permuted["p_uncorrected"], 1 / (permuted["permutations"] + 1)).any():
+        needed = round(len(summary) / ALPHA) - 1
+        yield f"The permutations were too few to tell: ask for {needed} or more."
+    if len(failed) and failed["metric"].iloc[0] == "balanced_accuracy":
+        yield from _of_unequal_classes(failed, everyone=len(failed) == len(summary))
+    name = str(summary["model"].iloc[0]).lower()
+    if len(failed) == len(summary) and not any(each in name for each in _NOT_OF_POWER):
+        yield (
+            "If the classes differ in an evoked response, such as a P300, decoders of band power "
+            "miss it: try multiview."
+        )
+    if "leak" in summary and len(failed) < len(summary):
+        kinds = set(" ".join(summary["leak"].dropna()).split())
+        yield from (sentence for kind, sentence in _LEAKS.items() if kind in kinds)
+    if summary["unlabelled_test"].any():
+        yield UNLABELLED
+
+
+def _of_unequal_classes(failed: pd.DataFrame, *, everyone: bool) -> Iterator[str]:
+    accuracy, majority = failed[["accuracy", "chance"]].mean()
+    if everyone:
+        yield (
+            f"Its accuracy of {accuracy:.1%} means nothing: always naming the majority class "
+            f"gives {majority:.1%}."
+        )
+    # Mann and Whitney's variance of an AUC at chance.
+    shares = failed["chance"] * (1 - failed["chance"])
+    variance = CROSS_VALIDATED / (12 * failed["n_trials"] * shares)
+    if (failed["auc"] - 0.5).sum() > Z_95 * np.sqrt(variance.sum()):
+        yield "The AUC suggests that class weights would help: set class_weight to balanced."
+
+
+def _subjects(names: "pd.Series | np.ndarray") -> str:
+    return f"subject{'s' if len(names) > 1 else ''} {listed(names, 10)}"
