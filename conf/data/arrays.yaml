@@ -7,6 +7,6 @@ sessions: null
 runs: null
 pattern: null
 
-# The trials are already cut and filtered.
+# The trials are taken as they are, unless you give a band or a window.
 band: null
 window: null

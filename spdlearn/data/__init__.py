@@ -7,6 +7,7 @@ from spdlearn.data._arrays import (
     checked_array,
     has_offset,
     in_unit_of,
+    sample_keys,
     without_offset,
 )
 from spdlearn.data._cache import cached, default_folder
@@ -27,7 +28,15 @@ from spdlearn.data._containers import (
     pick_channels,
     sessions_of,
 )
-from spdlearn.data._door import as_trials, opened, to_trials
+from spdlearn.data._door import (
+    as_trials,
+    cut_trials,
+    is_array,
+    is_cut,
+    opened,
+    prepare,
+    trials_to_predict,
+)
 from spdlearn.data._epochs import (
     as_epochs,
     epochs_channels,
@@ -38,7 +47,7 @@ from spdlearn.data._epochs import (
 from spdlearn.data._events import annotated, bad_spans, class_events, is_cue, stretches
 from spdlearn.data._names import as_names, as_text
 from spdlearn.data._positions import channel_table, has_position, sensor_positions, sphere_centre
-from spdlearn.data.preprocessing import Preprocessing, cut_trials, prepare
+from spdlearn.data.preprocessing import Preprocessing
 from spdlearn.data.readers import (
     read_arrays,
     read_bci_iv_2a,

@@ -108,6 +108,12 @@ def in_unit_of(expected: np.ndarray, X: np.ndarray) -> np.ndarray:
     return X * (factor**2 if are_covariances(X) else factor)
 
 
+def sample_keys(X: np.ndarray) -> np.ndarray:
+    """Return a whole number for each sample, (trials, samples), equal where all channels are."""
+    odd = 2 * np.random.default_rng(0).integers(2**62, size=X.shape[1], dtype=np.uint64) + 1
+    return np.stack([odd @ trial.astype(np.float32).view(np.uint32) for trial in X])
+
+
 def _few(X: np.ndarray) -> np.ndarray:
     return X[:: len(X) // _FEW_TRIALS + 1]
 

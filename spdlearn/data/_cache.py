@@ -41,7 +41,7 @@ def cached(folder: Path, request: Any, files: Iterable[Path], make: Callable[[],
     name = _digest([request, [str(file) for file in files]])
     entry = folder / f"{name}{_SUFFIX}"
     # The code that cuts the trials counts among their files, so that no upgrade meets old ones.
-    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(mne.__file__)]
+    code = [*sorted(Path(__file__).parent.rglob("*.py")), Path(mne.__file__)]
     state = _digest([_stamp(file) for file in (*files, *code)])
     with _taking_turns(entry.with_suffix(".lock")):
         if (found := _load(entry, state)) is None:
@@ -109,6 +109,7 @@ def _load(entry: Path, state: str) -> tuple[Trials, list[str]] | None:
                 sfreq=about["sfreq"],
                 tmin=about["tmin"],
                 notes=tuple(about["notes"]),
+                band=about["band"] and tuple(about["band"]),
             )
     except Exception:  # whatever is wrong with an entry, the remedy is to make it again
         return None
@@ -126,6 +127,7 @@ def _store(entry: Path, state: str, trials: Trials, cautions: list[str]) -> None
         "sfreq": trials.sfreq,
         "tmin": trials.tmin,
         "notes": trials.notes,
+        "band": trials.band,
         "warnings": cautions,
     }
     arrays = {name: getattr(trials, name) for name in _ARRAYS}

@@ -23,14 +23,24 @@ class EpochLayout:
 
 @dataclass(frozen=True)
 class Recording:
-    """One continuous run. Its events are the annotations of `raw`, which may not be loaded yet.
+    """One continuous run, as every reader of recordings returns it.
 
-    Attributes:
-        source: what messages call it: usually its path.
-        codes: other names that select an event, such as `{"769": "left_hand"}`.
-        on_request: events that are classes only when they are asked for, such as rest.
-        notes: what the reader assumed or left out, one sentence each.
-        epochs: set where `raw` is not continuous, but holds the trials of an epochs file.
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The signal, which need not be loaded. Its annotations are the events.
+    subject, session, run : str
+        Where it belongs, which the protocols split by.
+    source : str
+        What messages call it: usually its path.
+    codes : dict of str to str
+        Other names that select an event, such as `{"769": "left_hand"}`.
+    on_request : frozenset of str
+        Events that are classes only when they are asked for, such as rest.
+    notes : tuple of str
+        What the reader assumed or left out, one sentence each.
+    epochs : EpochLayout, optional
+        Set where `raw` is not continuous, but holds the trials of an epochs file end to end.
     """
 
     raw: mne.io.BaseRaw
@@ -45,17 +55,43 @@ class Recording:
 
 
 @dataclass(frozen=True)
+class Original:
+    """What is kept of trials that came already cut, from before they were filtered or cropped."""
+
+    sfreq: float
+    tmin: float
+    keys: np.ndarray  # the `sample_keys` of the part that was kept, which show where trials overlap
+
+
+@dataclass(frozen=True)
 class Trials:
     """Trials that are ready for a decoder, with one label and one origin each.
 
-    Attributes:
-        X: float64, (trials, channels, samples), or (trials, channels, channels) for covariances.
-        y, subject, session, run: text, one for each trial.
-        onset: each cue's time in seconds from the start of its run; NaN where it is unknown.
-        info: the channels' names, types and, where they are known, positions.
-        sfreq: the sampling rate in Hz; None where it is unknown. Read it here, not from `info`.
-        tmin: the time of a trial's first sample, in seconds from its cue.
-        notes: what was dropped, renamed or resampled on the way, one sentence each.
+    Make them with `cut_trials`, `Trials.from_epochs` or `Trials.from_arrays`. A slice, a mask or an
+    array of indices selects some of them.
+
+    Parameters
+    ----------
+    X : ndarray of float64, shape (trials, channels, samples)
+        The samples, or covariances, (trials, channels, channels).
+    y : ndarray of str, shape (trials,)
+        The labels; "" where one is unknown.
+    subject, session, run : ndarray of str, shape (trials,)
+        Where each trial came from.
+    onset : ndarray, shape (trials,)
+        Each cue's time in seconds from the start of its run; NaN where it is unknown.
+    info : mne.Info
+        The channels' names, types and, where they are known, positions.
+    sfreq : float or None
+        The sampling rate in Hz; None where it is unknown. Read it here, not from `info`.
+    tmin : float
+        The time of a trial's first sample, in seconds from its cue.
+    notes : tuple of str
+        What was dropped, renamed or resampled on the way, one sentence each.
+    band : (float, float), optional
+        The pass band in Hz, if spdlearn filtered them.
+    original : Original, optional
+        Set by spdlearn where it filtered or cropped trials that came already cut.
     """
 
     X: np.ndarray
@@ -68,6 +104,8 @@ class Trials:
     sfreq: float | None
     tmin: float = 0.0
     notes: tuple[str, ...] = ()
+    band: Sequence[float] | None = None
+    original: Original | None = field(default=None, repr=False)
 
     @classmethod
     def from_epochs(
@@ -154,18 +192,23 @@ class Trials:
 
     def __getitem__(self, index: np.ndarray | slice) -> Self:
         per_trial = ("X", "y", "subject", "session", "run", "onset")
-        return replace(self, **{name: getattr(self, name)[index] for name in per_trial})
+        original = self.original and replace(self.original, keys=self.original.keys[index])
+        chosen = {name: getattr(self, name)[index] for name in per_trial}
+        return replace(self, **chosen, original=original)
 
     @property
     def ch_names(self) -> list[str]:
+        """The names of the channels, in the order of `X`."""
         return list(self.info["ch_names"])
 
     @property
     def classes(self) -> list[str]:
+        """The distinct labels, sorted."""
         return np.unique(self.y).tolist()
 
     @property
     def is_covariance(self) -> bool:
+        """Whether `X` holds covariance matrices, and not time series."""
         return are_covariances(self.X)
 
 

@@ -1,26 +1,92 @@
 """The one way in: whatever a user brings becomes `Trials` here, by the same checks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from numpy.typing import ArrayLike
 
-from spdlearn._base import InputError
+from spdlearn._base import InputError, name_all, tally
 from spdlearn.data._arrays import check_finite, checked_array
 from spdlearn.data._building import as_texts, from_arrays, from_epochs
 from spdlearn.data._containers import Recording, Trials
-from spdlearn.data._epochs import (
-    as_epochs,
-)
+from spdlearn.data._epochs import as_epochs
+from spdlearn.data._events import JOIN, UNKNOWN, annotated, class_events, is_cue
 from spdlearn.data.preprocessing import (
     AS_THEY_ARE,
     Preprocessing,
     adapt_trials,
-    cut_trials,
+    class_labels,
+    cut_recordings,
+    prepare_recordings,
 )
 from spdlearn.data.readers import as_recordings, read_arrays
+
+
+def cut_trials(recordings: Any, preprocessing: Preprocessing, *, labelled: bool = True) -> Trials:
+    """Pick the channels, resample, reference, filter, and cut a trial at each cue.
+
+    Only the neighbourhood of the trials is read, and the result is that of filtering each unbroken
+    stretch whole. A trial that does not fit in one stretch is dropped, with a note. Trials that are
+    already cut are filtered one by one, and cropped to the window.
+
+    Parameters
+    ----------
+    recordings : Recording, mne.io.Raw, mne.Epochs, path, a list of those, or Trials
+        The members of a list are the runs of one session, unless they say otherwise.
+    preprocessing : Preprocessing
+        The classes, the channels, the filters and the window.
+    labelled : bool
+        False is for prediction. Classes may then be absent, and a cue of unknown class gets the
+        label "". So do all the cues of a recording that has none of the classes, and the
+        consecutive windows of one that has no events.
+
+    Returns
+    -------
+    Trials
+        Their `notes` say what was left out or changed.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> raw = simulate(sessions=[1], runs=[1], montage=8, rate=100, n_trials=4)[0].raw
+    >>> cut_trials([raw], Preprocessing(band=(8, 30), window=(0.5, 2.5))).X.shape
+    (4, 8, 200)
+    """
+    if isinstance(data := opened(recordings), Trials):
+        return adapt_trials(data, preprocessing, labelled=labelled)
+    return cut_recordings(data, preprocessing, labelled=labelled)
+
+
+def prepare(
+    recordings: Any, preprocessing: Preprocessing, *, labelled: bool = True
+) -> list[Recording]:
+    """Load recordings with the same channels at the same rate, neither referenced nor filtered.
+
+    This is for what runs over continuous data, such as the switch. NaN samples stay as they are.
+
+    Parameters
+    ----------
+    recordings : Recording, mne.io.Raw, path, or a list of those
+        The continuous runs.
+    preprocessing : Preprocessing
+        Its classes, channels, rate and projectors apply. Channels that the reference names are
+        kept too.
+    labelled : bool
+        If False, the recordings need not have any events.
+
+    Returns
+    -------
+    list of Recording
+        Of the events, only those of the classes remain, under those names, beside the marks of
+        gaps, joins and bad spans.
+    """
+    if isinstance(data := opened(recordings), Trials):
+        raise InputError("These trials are already cut. Give the continuous recording.")
+    return prepare_recordings(data, preprocessing, labelled=labelled)
 
 
 def as_trials(data: Any, y: ArrayLike | None = None) -> Trials:
@@ -31,36 +97,78 @@ def as_trials(data: Any, y: ArrayLike | None = None) -> Trials:
     """
     if as_epochs(data):
         data = from_epochs(data, y)
-    elif _is_array(data):
+    elif is_array(data):
         data = from_arrays(data, y)
     elif isinstance(data, Trials) and y is not None:
         data = replace(data, y=as_texts("y", y, len(data)))
     elif y is not None:
         raise InputError("y is for trials that are already cut. A recording's events label it.")
-    data = opened(data)
-    if not isinstance(data, Trials):
-        is_cut = all(recording.epochs for recording in data)
-        return cut_trials(data, AS_THEY_ARE if is_cut else Preprocessing())
+    elif isinstance(data, str | Path) and isinstance(data := opened(data), Trials):
+        data = adapt_trials(data, AS_THEY_ARE)
+    if not isinstance(data := opened(data), Trials):
+        return cut_recordings(data, AS_THEY_ARE if is_cut(data) else Preprocessing())
     check_finite(checked_array(data.X), "X", data.ch_names)
     if not (labelled := data.y.astype(str) != "").any():
         raise InputError("The trials have no labels. Give y, with one label for each trial.")
     return data if labelled.all() else adapt_trials(data, AS_THEY_ARE)
 
 
-def to_trials(data: Any, settings: Preprocessing, *, labelled: bool = True) -> Trials:
-    """Return preprocessed trials from a path, an MNE Raw or Epochs, recordings or `Trials`."""
-    if isinstance(data := opened(data), Trials):
-        return adapt_trials(data, settings, labelled=labelled)
-    return cut_trials(data, settings, labelled=labelled)
+def trials_to_predict(
+    data: Trials | list[Recording], settings: Preprocessing, source: str = "the data"
+) -> Trials:
+    """Return what a saved model answers: every trial that came cut, or a recording's good ones.
+
+    Each kind of trial that a recording lost has a note, which begins with "Dropped".
+    """
+    if isinstance(data, Trials):
+        every = replace(settings, classes=None, reject=None)
+        trials = adapt_trials(data, every, labelled=False, source=source)
+    elif is_cut(data):
+        # An epoch whose event is named "bad", say, is one only if it is asked for by name.
+        names = {event.name for each in data for event in annotated(each.raw)} - {JOIN}
+        every = replace(settings, classes=sorted(names), reject=None)
+        trials = cut_recordings(data, every, labelled=False)
+    else:
+        trials = cut_recordings(data, settings, labelled=False)
+        return replace(trials, notes=(*trials.notes, *_other_events(data, settings.classes)))
+    codes = {} if isinstance(data, Trials) else data[0].codes
+    labels = class_labels(trials.y, settings.classes, codes, source)
+    return replace(trials, y=np.where(labels == UNKNOWN, "", labels))
 
 
 def opened(data: Any) -> Trials | list[Recording]:
     """Return what a path or an MNE object holds, before any preprocessing."""
-    if isinstance(data, str | Path) and Path(data).suffix.lower() == ".npz":
+    if isinstance(data, Trials):
+        return data
+    if isinstance(data, str | Path) and Path(data).suffix.lower() in (".npz", ".npy"):
         return read_arrays(data)
-    return data if isinstance(data, Trials) else as_recordings(data)
+    if isinstance(data, list | tuple) and all(isinstance(each, Recording) for each in data):
+        return list(data)
+    return as_recordings(data)
 
 
-def _is_array(data: Any) -> bool:
+def is_cut(data: Trials | list[Recording]) -> bool:
+    """Whether what was opened holds trials, and no continuous signal."""
+    return isinstance(data, Trials) or all(recording.epochs for recording in data)
+
+
+def is_array(data: Any) -> bool:
+    """Whether these are bare numbers, as opposed to something that describes itself."""
     first = data[0] if isinstance(data, list | tuple) and data else data
     return not isinstance(first, str | Path | Trials | Recording | mne.io.BaseRaw | mne.BaseEpochs)
+
+
+def _other_events(recordings: list[Recording], classes: Sequence[str] | None) -> list[str]:
+    """Return a note on the cues at which no trial was cut, since they are of no class."""
+    others: list[str] = []
+    events = class_events(recordings, classes, labelled=False)
+    for recording, used in zip(recordings, events, strict=True):
+        if onsets := {event.onset for event in used}:  # without any, every cue gave a trial
+            cues = [event for event in annotated(recording.raw) if is_cue(event.name)]
+            others += [
+                cue.name
+                for cue in cues
+                if cue.onset not in onsets and cue.name not in recording.on_request
+            ]
+    source = name_all(recording.source for recording in recordings)
+    return [f"Dropped {tally(others)} of {source} whose event is of no class."] if others else []

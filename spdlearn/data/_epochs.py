@@ -16,7 +16,13 @@ from spdlearn.data._channels import (
     standard_names,
     type_from_name,
 )
-from spdlearn.data.preprocessing import AS_THEY_ARE, Channels, common_channels
+from spdlearn.data.preprocessing import (
+    AS_THEY_ARE,
+    Channels,
+    common_channels,
+    waiting_projectors,
+    warn_of_unlike_meg,
+)
 
 SOURCE = "the Epochs object"
 
@@ -38,11 +44,12 @@ def epochs_channels(
 ) -> Channels:
     """Find the wanted channels in each of the Epochs, or else the good brain channels of all."""
     # The hundreds of single epochs that scikit-learn hands over have a few infos between them.
-    keys = [(tuple(part.ch_names), tuple(part.info["bads"])) for part in parts]
+    keys = [_key(part.info) for part in parts]
     infos = dict(zip(keys, (part.info for part in parts), strict=True))
     settings = replace(AS_THEY_ARE, channels=wanted or _untyped_channels(parts[0].info))
     sources = [SOURCE] if len(infos) == 1 else [f"Epochs {keys.index(key) + 1}" for key in infos]
     channels = common_channels(list(infos.values()), sources, settings, parts[0].info["sfreq"])
+    warn_of_unlike_meg(channels.info, list(infos.values()), sources, [""] * len(infos))
     picks = dict(zip(infos, channels.picks, strict=True))
     return replace(channels, picks=[picks[key] for key in keys])
 
@@ -51,7 +58,7 @@ def epochs_samples(parts: Sequence[mne.BaseEpochs], channels: Channels) -> np.nd
     """Return (epochs, channels, samples), with any projectors applied that are still waiting."""
     blocks = []
     for part, picks in zip(parts, channels.picks, strict=True):
-        if not all(projector["active"] for projector in part.info["projs"]):
+        if waiting_projectors(part.info):
             part = part.copy().load_data().apply_proj(verbose="error")
         blocks.append(part.get_data(picks, verbose="error"))
     X = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
@@ -87,6 +94,13 @@ def warn_of_bad_channels(infos: Sequence[mne.Info], ch_names: Sequence[str]) -> 
             DataWarning,
             stacklevel=3,
         )
+
+
+def _key(info: mne.Info) -> tuple[Any, ...]:
+    """All that matters here of an info."""
+    head = None if info["dev_head_t"] is None else info["dev_head_t"]["trans"].tobytes()
+    coils = tuple(channel["coil_type"] for channel in info["chs"])  # with the compensation grade
+    return tuple(info["ch_names"]), tuple(info["bads"]), head, coils
 
 
 def _untyped_channels(info: mne.Info) -> list[str] | None:

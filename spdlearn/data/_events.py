@@ -18,7 +18,7 @@ GAP = "BAD_ACQ_SKIP"  # the samples under it are not signal
 UNKNOWN = "unknown"  # a cue whose class is withheld
 
 _BREAK = re.compile(r"edge( boundary)?$|(bad )?boundary$|new segment/|bad_(acq_skip|nan)", re.I)
-_BAD = re.compile(r"bad(?![a-z])", re.I)
+_BAD = re.compile(r"bad(?!minton|ge)", re.I)  # any "bad…", as in MNE, but for words of their own
 
 
 class Event(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Self
 import mne
 import numpy as np
 
-from spdlearn.data import are_covariances
+from spdlearn.data import are_covariances, has_offset, without_offset
 
 _RIDGE = 1e-6  # of the mean eigenvalue, so that rank-deficient data have a mean
 _GAINS = {"mag": 1e9, "grad": 1e7}  # to the size of EEG in volts, by MNE's usual scalings
@@ -44,7 +44,8 @@ class InputMap:
 
     def centre(self, X: np.ndarray) -> np.ndarray:
         """The mean covariance of one session's trials, the silent ones aside."""
-        return riemannian_mean(self.covariances(X[X.any(axis=(1, 2))]))
+        X = X[X.any(axis=(1, 2))]
+        return riemannian_mean(self.covariances(without_offset(X) if has_offset(X) else X))
 
     def matrix(self, centre: np.ndarray | None, reference: np.ndarray | None) -> np.ndarray | None:
         """The map for a session with this mean covariance; None if there is nothing to do."""

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from spdlearn.data import Trials
+from spdlearn.data import Trials, sample_keys
 
 _SHORTEST_OVERLAP = 8  # equal samples in a row that are taken for no coincidence
 
@@ -39,12 +39,10 @@ def _overlapping_times(trials: Trials) -> Iterator[tuple[int, int]]:
 
 def _shared_samples(trials: Trials) -> Iterator[tuple[int, int]]:
     """Windows that were cut elsewhere have no times, but one then begins inside another."""
-    X = trials.X
     if np.isfinite(trials.onset).all() or trials.is_covariance:
         return
-    # A whole-number hash of each sample across the channels, which rounding cannot disturb.
-    odd = 2 * np.random.default_rng(0).integers(2**62, size=X.shape[1], dtype=np.uint64) + 1
-    keys = np.stack([odd @ trial.astype(np.float32).view(np.uint32) for trial in X])
+    # Filtering each trial on its own leaves no two samples equal, so look at them from before.
+    keys = trials.original.keys if trials.original else sample_keys(trials.X)
     starts = defaultdict(list)
     for i, row in enumerate(keys):
         if len(set(row[:_SHORTEST_OVERLAP])) > 2:  # not a flat or padded start

@@ -38,6 +38,7 @@ class ModelStore:
 
     def save(self, group: Group, models: list[Any], **inputs: np.ndarray | None) -> None:
         self._record_trials()
+        original = self.trials.original
         origin = {**self.origin, "subject": group.subject, "session": group.session}
         for name, model in zip(model_files(group), models, strict=True):
             trained = TrainedDecoder(
@@ -47,6 +48,7 @@ class ModelStore:
                 preprocessing=self.settings,
                 classes=model.classes_.tolist(),
                 origin=origin,
+                array_timing=original and (original.sfreq, original.tmin),
                 **inputs,
             )
             try:

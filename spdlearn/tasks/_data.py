@@ -9,7 +9,7 @@ from typing import Any
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import DataWarning, InputError, listed
+from spdlearn._base import DataWarning, InputError
 from spdlearn.data import (
     Preprocessing,
     Recording,
@@ -47,7 +47,7 @@ _FILES: dict[Any, Callable[..., list[Path]]] = {
 def preprocessing(cfg: DictConfig) -> Preprocessing:
     """Return the config's preprocessing."""
     data = _plain(cfg)
-    return Preprocessing(**{key: data[key] for key in _SETTINGS})
+    return Preprocessing(**{key: data[key] for key in _SETTINGS if key in data})
 
 
 def read(cfg: DictConfig) -> list[Recording] | Trials:
@@ -83,15 +83,12 @@ def as_trials(
         return cut_trials(data, settings or preprocessing(cfg), labelled=labelled)
     if settings is None:
         settings = preprocessing(cfg)
-        if unused := unused_settings(data, settings):
-            warnings.warn(
-                f"{listed(f'data.{key}' for key in unused)} cannot apply to {_source(cfg)}, whose "
-                "trials are already cut and filtered. Give the recordings with data=files.",
-                DataWarning,
-                stacklevel=2,
-            )
-            settings = replace(settings, **unused)
-    return adapt_trials(data, settings, labelled=labelled, source=_source(cfg))
+        unused = unused_settings(data, settings)
+        for key, reason in unused.items():
+            message = f"data.{key} cannot apply to {source_of(cfg)}: {reason}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        settings = replace(settings, **dict.fromkeys(unused))
+    return adapt_trials(data, settings, labelled=labelled, source=source_of(cfg))
 
 
 def load_recordings(
@@ -100,7 +97,7 @@ def load_recordings(
     """Return continuous recordings. `settings` replaces the config's; see `prepare`."""
     if isinstance(data := read(cfg), Trials):
         raise InputError(
-            f"{_source(cfg)} holds trials that are already cut, and this task needs continuous "
+            f"{source_of(cfg)} holds trials that are already cut, and this task needs continuous "
             "recordings. Give them with data=files."
         )
     return prepare(data, settings or preprocessing(cfg), labelled=labelled)
@@ -121,5 +118,6 @@ def _arguments(cfg: DictConfig) -> dict[str, Any]:
     return {key: value for key, value in _plain(cfg).items() if key not in others}
 
 
-def _source(cfg: DictConfig) -> str:
+def source_of(cfg: DictConfig) -> str:
+    """Return what messages call the config's data."""
     return str(cfg.data.get("path") or f"data={cfg.data.name}")

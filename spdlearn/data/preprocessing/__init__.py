@@ -8,8 +8,9 @@ from spdlearn.data.preprocessing._blocks import (
     block_size,
     name_channels,
 )
-from spdlearn.data.preprocessing._continuous import prepare
-from spdlearn.data.preprocessing._cutting import cut_trials
+from spdlearn.data.preprocessing._continuous import prepare_recordings
+from spdlearn.data.preprocessing._conventions import waiting_projectors, warn_of_unlike_meg
+from spdlearn.data.preprocessing._cutting import cut_recordings
 from spdlearn.data.preprocessing._faults import fault_codes, find_faults
 from spdlearn.data.preprocessing._filters import (
     check_band,
@@ -19,7 +20,12 @@ from spdlearn.data.preprocessing._filters import (
     resample,
     settling_samples,
 )
-from spdlearn.data.preprocessing._precut import adapt_trials, unused_settings
+from spdlearn.data.preprocessing._precut import (
+    adapt_trials,
+    class_labels,
+    exceeding,
+    unused_settings,
+)
 from spdlearn.data.preprocessing._reconcile import Channels, common_channels
 from spdlearn.data.preprocessing._samples import read_samples, spans
 from spdlearn.data.preprocessing._settings import AS_THEY_ARE, Preprocessing, positive

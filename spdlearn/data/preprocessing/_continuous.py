@@ -17,6 +17,7 @@ from spdlearn.data._events import (
     is_cue,
     stretches,
 )
+from spdlearn.data.preprocessing._conventions import projected, warn_of_unlike_meg
 from spdlearn.data.preprocessing._filters import rate_ratio
 from spdlearn.data.preprocessing._placing import resampled_length
 from spdlearn.data.preprocessing._reconcile import common_channels, common_rate
@@ -24,23 +25,20 @@ from spdlearn.data.preprocessing._samples import read_resampled, spans
 from spdlearn.data.preprocessing._settings import Preprocessing
 
 
-def prepare(
+def prepare_recordings(
     recordings: Sequence[Recording], preprocessing: Preprocessing, *, labelled: bool = True
 ) -> list[Recording]:
-    """Load recordings with the same channels at the same rate, neither referenced nor filtered.
-
-    Of the events, only those of `preprocessing.classes` remain, under those names, beside the
-    marks of gaps, joins and bad spans. Channels that the reference names are kept too. Unless
-    `labelled`, the recordings need not have any events. NaN samples stay as they are.
-    """
+    """Do the work of `spdlearn.data.prepare`, which takes MNE's objects and paths too."""
     for recording in recordings:
         if recording.epochs is not None:
             raise InputError(f"{recording.source} holds epochs. Give the continuous recording.")
+    recordings = [projected(recording, preprocessing) for recording in recordings]
     infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
     sfreq, notes = common_rate([info["sfreq"] for info in infos], sources, preprocessing)
     events = class_events(recordings, preprocessing.classes, labelled=labelled)
     channels = common_channels(infos, sources, preprocessing, sfreq)
     notes += channels.notes
+    warn_of_unlike_meg(channels.info, infos, sources, [r.subject for r in recordings])
     if len(channels.picks[0]) > channels.info["nchan"]:
         names = [infos[0]["ch_names"][i] for i in channels.picks[0]]
         channels = common_channels(infos, sources, replace(preprocessing, channels=names), sfreq)

@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spdlearn._base import DataWarning, check_memory, name_all
+from spdlearn.data._arrays import UNIT_STEP
 from spdlearn.data._containers import Recording, Trials
 from spdlearn.data._names import ORIGIN
+from spdlearn.data.preprocessing._conventions import projected, warn_of_unlike_meg
 from spdlearn.data.preprocessing._filters import (
     design,
     filter_zero_phase,
@@ -21,28 +23,19 @@ from spdlearn.data.preprocessing._reconcile import common_channels, common_rate
 from spdlearn.data.preprocessing._samples import BLOCK_VALUES, read_resampled
 from spdlearn.data.preprocessing._settings import Preprocessing
 
-_UNIT_STEP = 300  # recordings that differ more in size are likely in different units
 
-
-def cut_trials(
+def cut_recordings(
     recordings: Sequence[Recording], preprocessing: Preprocessing, *, labelled: bool = True
 ) -> Trials:
-    """Pick the channels, resample, reference, filter, and cut a trial at each cue.
-
-    Only the neighbourhood of the trials is read, and the result is that of filtering each
-    unbroken stretch whole. A trial that does not fit in one stretch is dropped, with a note.
-
-    Args:
-        labelled: False is for prediction. Classes may then be absent, and a cue of unknown
-            class gets the label "". So do all the cues of a recording that has none of the
-            classes, and the consecutive windows of one that has no events.
-    """
+    """Do the work of `spdlearn.data.cut_trials`, which takes MNE's objects and paths too."""
+    recordings = [projected(recording, preprocessing) for recording in recordings]
     infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
     source = name_all(sources)
     sfreq, resampled = common_rate([info["sfreq"] for info in infos], sources, preprocessing)
     sos = design(preprocessing, sfreq)
     window, cuts, dropped = place_trials(recordings, preprocessing, sfreq, labelled=labelled)
     channels = common_channels(infos, sources, preprocessing, sfreq)
+    warn_of_unlike_meg(channels.info, infos, sources, [r.subject for r in recordings])
     notes = [*(note for r in recordings for note in r.notes), *channels.notes, *resampled, *dropped]
 
     every = [cut for own in cuts for cut in own]
@@ -73,6 +66,7 @@ def cut_trials(
         sfreq=sfreq,
         tmin=window.first / sfreq,
         notes=tuple(dict.fromkeys(notes)),
+        band=preprocessing.band,
     )
     return reject_trials(trials, preprocessing.reject, source)
 
@@ -116,7 +110,7 @@ def _extract(
 def _warn_of_mixed_units(runs: list[np.ndarray], sources: list[str]) -> None:
     sizes = [np.median(X[:8].std(axis=2)) if len(X) else 0.0 for X in runs]
     found = sorted(pair for pair in zip(sizes, sources, strict=True) if pair[0])
-    if found and (ratio := found[-1][0] / found[0][0]) > _UNIT_STEP:
+    if found and (ratio := found[-1][0] / found[0][0]) > UNIT_STEP:
         warnings.warn(
             f"The signal of {found[-1][1]} is {ratio:.0g} times the size of that of {found[0][1]}. "
             "Check that their units are right.",

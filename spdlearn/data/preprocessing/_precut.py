@@ -1,63 +1,122 @@
 """The preprocessing that still applies to trials once they are cut."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from spdlearn._base import InputError, listed, tally
+from spdlearn.data._arrays import check_finite, sample_keys
 from spdlearn.data._channels import find_channel
-from spdlearn.data._containers import Trials, mix_channels
+from spdlearn.data._containers import Original, Trials, mix_channels, pick_channels
 from spdlearn.data._events import label_names
-from spdlearn.data.preprocessing._filters import rate_ratio, resample
+from spdlearn.data.preprocessing._filters import design, filter_zero_phase, rate_ratio, resample
 from spdlearn.data.preprocessing._reconcile import common_channels, common_rate
+from spdlearn.data.preprocessing._samples import spans
 from spdlearn.data.preprocessing._settings import Preprocessing
 
 
 def adapt_trials(
     trials: Trials, settings: Preprocessing, *, labelled: bool = True, source: str = "the data"
 ) -> Trials:
-    """Apply the classes, channels, rate, reference and rejection to trials that are already cut.
+    """Preprocess trials that are already cut. Each is filtered on its own, and then cropped.
 
     Unless `labelled`, trials without a label are kept, and classes may be absent.
     """
     trials = _of_classes(trials, settings, labelled, source)
     notes = list(trials.notes)
-    covariances = trials.is_covariance
     if unused := unused_settings(trials, settings):
-        keys = listed(f"data.{key}" for key in unused)
-        notes.append(f"The trials of {source} were already cut, so {keys} did not apply.")
-        settings = replace(settings, **unused)
+        notes += [f"data.{key} did not apply to {source}: {why}." for key, why in unused.items()]
+        settings = replace(settings, **dict.fromkeys(unused))
 
-    sfreq, X = trials.sfreq or settings.sfreq, trials.X
-    if trials.sfreq is not None and not covariances:
-        sfreq, resampled = common_rate([trials.sfreq], [source], settings)
-        X = resample(X, rate_ratio(trials.sfreq, sfreq))
+    own_rate = trials.sfreq or settings.sfreq
+    sfreq = own_rate
+    if own_rate is not None and not trials.is_covariance:
+        sfreq, resampled = common_rate([own_rate], [source], settings)
         notes += resampled
     channels = common_channels([trials.info], [source], settings, sfreq or trials.info["sfreq"])
-    if (picks := channels.picks[0]) != list(range(X.shape[1])):
-        X = X[:, picks][:, :, picks] if covariances else X[:, picks]
-    X = mix_channels(channels.mixing, X)
+    X = pick_channels(trials.X, channels.picks[0])
+    check_finite(X, source, [trials.ch_names[i] for i in channels.picks[0]])
     notes = list(dict.fromkeys(notes + channels.notes))
-    trials = replace(trials, X=X, info=channels.info, sfreq=sfreq, notes=tuple(notes))
-    if not (finite := np.isfinite(X).all(axis=2)).all():
-        trial, channel = np.argwhere(~finite)[0]
-        raise InputError(
-            f"{source} has NaN or infinite samples in {np.sum(~finite.all(axis=1))} of its trials, "
-            f"first in trial {trial}, channel {trials.ch_names[channel]}. Drop or repair them."
-        )
+    trials = replace(trials, X=X, info=channels.info, sfreq=own_rate, notes=tuple(notes))
+    if sfreq is not None and not trials.is_covariance:
+        trials = _in_time(trials, settings, sfreq, source)
+    trials = replace(trials, X=mix_channels(channels.mixing, trials.X))
     return reject_trials(trials, settings.reject, source)
 
 
-def unused_settings(trials: Trials, settings: Preprocessing) -> dict[str, Any]:
-    """Return the keys that are set, but cannot apply to these trials, each with None."""
-    keys = ["band", "window", "notch"]
+def unused_settings(trials: Trials, settings: Preprocessing) -> dict[str, str]:
+    """Return the keys that are set, but cannot apply to these trials, each with the reason."""
+    reasons: dict[str, str] = {}
     if trials.is_covariance:
-        keys += ["reject"] if trials.sfreq in (None, settings.sfreq) else ["reject", "sfreq"]
+        keys = ["band", "window", "notch", "reject"]
+        if trials.sfreq not in (None, settings.sfreq):
+            keys.append("sfreq")
+        reasons = dict.fromkeys(keys, "its trials are covariance matrices")
+    elif trials.sfreq is None and settings.sfreq is None:
+        reason = "its sampling rate is unknown, and data.sfreq would give it"
+        reasons = dict.fromkeys(["band", "window", "notch"], reason)
     named = settings.reference if isinstance(settings.reference, tuple) else ()
-    if not all(find_channel(name, trials.ch_names) for name in named):
-        keys.append("reference")
-    return {key: None for key in keys if getattr(settings, key) is not None}
+    if missing := [name for name in named if not find_channel(name, trials.ch_names)]:
+        reasons["reference"] = f"it has no channel {listed(missing)}"
+    return {key: reason for key, reason in reasons.items() if getattr(settings, key) is not None}
+
+
+def _in_time(trials: Trials, settings: Preprocessing, sfreq: float, source: str) -> Trials:
+    """Resample to `sfreq`, filter, and keep the window."""
+    assert trials.sfreq is not None
+    ratio = rate_ratio(trials.sfreq, sfreq)
+    X = resample(trials.X, ratio)
+    is_filtered = trials.band is not None and trials.band == settings.band
+    sos = None if is_filtered else design(settings, sfreq)
+    start, stop = _window(settings, trials.tmin, X.shape[2], sfreq, source)
+    if sos is None and stop - start == X.shape[2]:
+        return replace(trials, X=X, sfreq=sfreq)
+    kept = np.empty((*X.shape[:2], stop - start))
+    for first, last in spans(len(X), X[0].size):
+        kept[first:last] = filter_zero_phase(X[first:last], sos)[..., start:stop]
+    keys = sample_keys(trials.X[..., round(start / ratio) : round(stop / ratio)])
+    return replace(
+        trials,
+        X=kept,
+        sfreq=sfreq,
+        tmin=trials.tmin + start / sfreq,
+        band=settings.band or trials.band,
+        original=trials.original or Original(trials.sfreq, trials.tmin, keys),
+    )
+
+
+def _window(
+    settings: Preprocessing, tmin: float, n_times: int, sfreq: float, source: str
+) -> tuple[int, int]:
+    """Return the window's first sample and its end, within trials that start at `tmin`."""
+    if settings.window is None:
+        return 0, n_times
+    begin, end = settings.window
+    start, length = round(begin * sfreq) - round(tmin * sfreq), round((end - begin) * sfreq)
+    if start < 0 or start + length > n_times or length < 2:
+        raise InputError(
+            f"The trials of {source} span {tmin:g} to {tmin + n_times / sfreq:g} s, which does not "
+            f"hold `data.window`=[{begin:g},{end:g}]. Change it, set `data.window=null` for all, "
+            "or give the time of their first sample as tmin."
+        )
+    return start, start + length
+
+
+def exceeding(trials: Trials, limit: float | None) -> np.ndarray:
+    """Return whether each trial has a channel whose peak-to-peak amplitude exceeds the limit."""
+    if limit is None or trials.is_covariance:
+        return np.zeros(len(trials), dtype=bool)
+    return np.ptp(trials.X, axis=2).max(axis=1) > limit
+
+
+def class_labels(
+    y: np.ndarray, classes: Sequence[str] | None, codes: Mapping[str, str], source: str
+) -> np.ndarray:
+    """Name labels after the class that selects them, as `left` does `left/correct`."""
+    present = set(y.tolist()) - {""}
+    [names] = label_names(classes or (), [present], [codes], source=source, labelled=False)
+    return np.array([names.get(label, label) for label in y.tolist()])
 
 
 def reject_trials(trials: Trials, limit: float | None, source: str) -> Trials:

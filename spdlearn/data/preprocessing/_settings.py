@@ -14,17 +14,35 @@ from spdlearn.data._names import as_names
 class Preprocessing:
     """How recordings become trials. The fields are the `data.*` keys of the command.
 
-    Attributes:
-        classes: the annotations or event codes to decode; None takes them all.
-        channels: the channels to keep, in this order, by name or by type (eeg, meg, mag, grad,
-            eog, …); None takes the good EEG and MEG channels.
-        band: the pass band in Hz, or None for no filter. From 0 it is a low-pass.
-        window: the trial's start and end, in seconds from the cue. None takes trials that are
-            already cut as they are.
-        sfreq: the rate to resample to, in Hz; None keeps the recordings' own.
-        reference: "average", a list of channels, or None to keep the recorded reference.
-        notch: the mains frequency to remove with its harmonics, in Hz.
-        reject: drop a trial whose peak-to-peak amplitude exceeds this, in the data's unit.
+    Nothing here is fitted to the data. A saved model carries its settings, and repeats them.
+
+    Parameters
+    ----------
+    classes : list of str, optional
+        The annotations or event codes to decode. None takes them all.
+    channels : list of str, optional
+        The channels to keep, in this order, by name or by type (eeg, meg, mag, grad, eog, …).
+        None takes the good EEG and MEG channels.
+    band : (float, float) or None
+        The pass band in Hz, or None for no filter. From 0 it is a low-pass.
+    window : (float, float) or None
+        The trial's start and end, in seconds from the cue. None takes trials that are already cut
+        at their full length.
+    sfreq : float, optional
+        The rate to resample to, in Hz. None keeps the lowest of the recordings' own.
+    reference : "average" or list of str, optional
+        The new reference of the EEG. None keeps the recorded one.
+    notch : float, optional
+        The mains frequency to remove with its harmonics, in Hz.
+    reject : float, optional
+        Drop a trial whose peak-to-peak amplitude exceeds this, in the data's unit.
+    proj : bool
+        Apply the projectors (SSP, an average reference) that MNE data carry but have not applied.
+
+    Examples
+    --------
+    >>> Preprocessing(classes=[1, 2], band=(1, 40)).classes
+    ('1', '2')
     """
 
     classes: Sequence[str] | None = None
@@ -35,8 +53,11 @@ class Preprocessing:
     reference: str | Sequence[str] | None = None
     notch: float | None = None
     reject: float | None = None
+    proj: bool = True
 
     def __post_init__(self) -> None:
+        if self.proj not in (True, False):
+            raise InputError(f"`data.proj` must be true or false, not {self.proj}.")
         average = isinstance(self.reference, str) and self.reference.lower() == "average"
         checked = {
             "classes": as_names("classes", self.classes),

@@ -8,7 +8,6 @@ from scipy import signal
 
 from spdlearn import DataWarning
 from spdlearn.data import Preprocessing, Recording, cut_trials, prepare
-from spdlearn.data._door import to_trials
 from spdlearn.data._events import stretches
 from tests.data.recordings import (
     LABELS,
@@ -242,7 +241,7 @@ class TestPrediction:
         raw = make_raw()
         wider = raw.copy().add_channels([make_raw(["Fz"], seed=1)])
         wider.reorder_channels(wider.ch_names[::-1])
-        assert_same(to_trials(wider, self.saved, labelled=False), cut(raw, reference="average"))
+        assert_same(cut_trials(wider, self.saved, labelled=False), cut(raw, reference="average"))
 
     @pytest.mark.parametrize(
         ("names", "labels"),
@@ -253,15 +252,15 @@ class TestPrediction:
     )
     def test_classes_may_be_absent(self, names, labels):
         raw = make_raw(events=[(3 * k, 0, name) for k, name in enumerate(names)])
-        assert to_trials(raw, self.saved, labelled=False).y.tolist() == labels
+        assert cut_trials(raw, self.saved, labelled=False).y.tolist() == labels
 
     def test_without_events_the_windows_follow_each_other(self):
         raw = make_raw(events=[(11, 0, "EDGE boundary")])
-        trials = to_trials(raw, UNFILTERED, labelled=False)
+        trials = cut_trials(raw, UNFILTERED, labelled=False)
         assert trials.y.tolist() == [""] * 9
         kept = np.r_[0:1000, 1100:1900]
         np.testing.assert_array_equal(np.hstack(trials.X), raw.get_data()[:, kept])
-        assert "has no events" in refusal(to_trials, raw, UNFILTERED)
+        assert "has no events" in refusal(cut_trials, raw, UNFILTERED)
 
     def test_every_kind_of_input_gives_the_same_trials(self, tmp_path):
         raw, settings = make_raw(), replace(self.saved, band=None)
@@ -269,8 +268,8 @@ class TestPrediction:
         epochs = mne.Epochs(raw, tmin=-0.5, tmax=3, baseline=None, verbose="error")
         path = export(raw, tmp_path / "a_raw.fif")
         for data in (raw, epochs, path, str(path), [Recording(raw)], [raw], expected):
-            assert_same(to_trials(data, settings), expected)
-        assert "not ndarray" in refusal(to_trials, expected.X, settings)
+            assert_same(cut_trials(data, settings), expected)
+        assert "not ndarray" in refusal(cut_trials, expected.X, settings)
 
 
 def test_prepare_reconciles_but_neither_references_nor_filters():

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from spdlearn import DataWarning
-from spdlearn.data import Preprocessing, read_arrays
-from spdlearn.data._door import to_trials
+from spdlearn.data import Preprocessing, cut_trials, read_arrays
 from spdlearn.tasks._data import load_trials
 from tests.data.recordings import configure, noted, refusal
 
@@ -22,7 +21,7 @@ def load(tmp_path):
         arrays = {key: value for key, value in (GOOD | changes).items() if value is not None}
         np.savez(tmp_path / "a.npz", **arrays)
         settings = Preprocessing(**{"band": None, "window": None} | (settings or {}))
-        return to_trials(read_arrays(tmp_path / "a.npz"), settings, labelled=labelled)
+        return cut_trials(read_arrays(tmp_path / "a.npz"), settings, labelled=labelled)
 
     return load
 
