@@ -1,17 +1,19 @@
 """`task=predict`: apply a saved decoder to new recordings."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import fields, replace
 
 import numpy as np
 from omegaconf import DictConfig
 
 from spdlearn._base import DataWarning, InputError, listed, say, tally
-from spdlearn.data import Preprocessing
+from spdlearn.data import Preprocessing, Recording, Trials, is_cut
+from spdlearn.data.preprocessing import exceeding
 from spdlearn.evaluation import prediction_table, score_table, subject_summary
 from spdlearn.results import ResultFolder
 from spdlearn.saving import TrainedDecoder, load_decoder
-from spdlearn.tasks._data import load_recordings, load_trials, preprocessing
+from spdlearn.tasks._data import load_recordings, preprocessing, read, source_of
 from spdlearn.tasks._decode import describe, show_scores
 from spdlearn.tasks._job import writes_results
 
@@ -21,16 +23,16 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     if cfg.checkpoint is None:
         raise InputError("task=predict needs checkpoint=, one of a result's models/*.safetensors.")
     trained = load_decoder(str(cfg.checkpoint))
-    settings = _settings(cfg, trained)
     if str(trained.origin.get("data")).startswith("simulated"):
         folder.note("The decoder was trained on simulated data.")
     if trained._is_switch:
         from spdlearn.tasks._switch import predict
 
+        settings = _with_given(trained.preprocessing, preprocessing(cfg), ())
         predict(trained, load_recordings(cfg, settings, labelled=False), folder)
         return
 
-    trials = load_trials(cfg, settings, labelled=False)
+    trials = _trials(cfg, trained, folder)
     describe(folder, trials)
     if trained.reference is not None:
         folder.note("Each trial was re-centred by the mean of its session's earlier trials.")
@@ -44,6 +46,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     known = table["label"].isin(map(str, trained.classes))
     if unknown := sorted(set(table["label"][~known]) - {""}):
         folder.note(f"Not scored, as the decoder has no such class: {listed(unknown)}.")
+    known &= ~exceeding(trials, trained.preprocessing.reject)
     if known.any():
         name = trained.origin.get("model", type(trained.estimator).__name__)
         align = "none" if trained.reference is None else "recenter"
@@ -56,18 +59,51 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         say("This is a test only of trials that the decoder was not trained on.")
 
 
-def _settings(cfg: DictConfig, trained: TrainedDecoder) -> Preprocessing:
-    """The saved preprocessing. Only the events to cut at may be chosen anew."""
-    given, saved = preprocessing(cfg), trained.preprocessing
+def _trials(cfg: DictConfig, trained: TrainedDecoder, folder: ResultFolder) -> Trials:
+    """Read the data, and repeat the saved preprocessing on them."""
+    data, given = read(cfg), preprocessing(cfg)
+    open_keys = _open_keys(data, trained)
+    settings = _with_given(trained._settings_for(data), given, open_keys)
+    if open_keys and not is_cut(data) and settings.window is not None:
+        band = list(settings.band) if settings.band else "null"
+        folder.note(
+            "The decoder was trained on trials that came already cut. The recording was cut at "
+            f"data.window={list(settings.window)} and filtered with data.band={band}: "
+            "check that those trials were made alike."
+        )
+    elif open_keys and settings.band is None and trained.preprocessing.band is not None:
+        folder.note(
+            f"The trials were taken as already filtered to {list(trained.preprocessing.band)} Hz, "
+            "like those of the training. If they are not, give that as data.band."
+        )
+    trials = trained._trials(data, settings, source_of(cfg))
+    if given.classes and (asked := np.isin(trials.y, given.classes)).any():
+        return trials[asked | (trials.y == "")]
+    return trials
+
+
+def _open_keys(data: Trials | list[Recording], trained: TrainedDecoder) -> Collection[str]:
+    """The settings that the saved model cannot decide for these data."""
+    if isinstance(data, Trials):
+        return () if trained.array_timing else ("band", "window", "notch")
+    if is_cut(data) or trained.preprocessing.window is not None:
+        return ()
+    return ("window",) if trained.preprocessing.band else ("band", "window")
+
+
+def _with_given(saved: Preprocessing, given: Preprocessing, keys: Collection[str]) -> Preprocessing:
+    """Take the classes and these keys from the command, and warn of any other that it changes."""
+    usual = Preprocessing()
     ignored = [
-        f"data.{each.name}"
-        for each in fields(Preprocessing)
-        if each.name != "classes"
-        and getattr(given, each.name) not in (None, getattr(saved, each.name))
+        f"data.{name}"
+        for name in (each.name for each in fields(Preprocessing))
+        if name not in ("classes", *keys)
+        and getattr(given, name) not in (None, getattr(saved, name), getattr(usual, name))
     ]
     if ignored:
         message = (
             f"The decoder repeats its saved preprocessing, so {listed(ignored)} did not apply."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
-    return replace(saved, classes=given.classes or saved.classes)
+    chosen = {name: getattr(given, name) for name in keys}
+    return replace(saved, classes=given.classes or saved.classes, **chosen)
