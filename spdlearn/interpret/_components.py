@@ -21,20 +21,28 @@ _CHUNK = 128  # trials at a time
 
 @dataclass(frozen=True)
 class Components:
-    """What `find_components` returns. The last three are None without time series and a rate.
+    """A decoder's spatial filters and their patterns, as `find_components` returns them.
 
-    Attributes:
-        filters: (channels, components), of unit length: how each is read out of the sensors.
-        patterns: (channels, components): how each appears at the sensors. Only these locate it.
-        temporal: (components,), the index of the temporal filter that each one follows.
-        separation: (components,), the share of the variance of its log power, over the trials,
-            that the classes explain: from 0 to 1.
-        covariance: (channels, channels), the trials' mean, before any filter of the decoder.
-        classes: the labels, in the order of `spectra`.
-        frequencies: (frequencies,), in Hz.
-        spectra: (components, classes, frequencies), after the temporal filter, in 1/Hz: each
-            component has a mean power of 1.
-        rhythms: (components,), the frequency in Hz at which its class spectra lie furthest apart.
+    Parameters
+    ----------
+    filters : array, shape (channels, components)
+        How each component is read out of the sensors. The columns have unit length.
+    patterns : array, shape (channels, components)
+        How each appears at the sensors. Only these locate it.
+    temporal : array, shape (components,)
+        The index of the temporal filter that each one follows.
+    separation : array, shape (components,)
+        The share of the variance of its log power, over the trials, that the classes explain (η²).
+    covariance : array, shape (channels, channels)
+        The trials' mean covariance, before any filter of the decoder.
+    classes : array, shape (classes,)
+        The labels, in the order of `spectra`.
+    frequencies : array, shape (frequencies,), or None
+        In Hz. This and the next two are None for covariances, and without a sampling rate.
+    spectra : array, shape (components, classes, frequencies), or None
+        After the temporal filter, in 1/Hz: each component has a mean power of 1.
+    rhythms : array, shape (components,), or None
+        The frequency in Hz at which each component's class spectra lie furthest apart.
     """
 
     filters: np.ndarray
@@ -64,14 +72,37 @@ def find_components(
     means are diagonalised jointly; the components are then ordered by `separation`, and signed so
     that the largest entry of each pattern is positive.
 
-    Args:
-        decoder: a fitted estimator of `spdlearn.decoders`, or what `load_decoder` returns.
-        X, y: trials, (trials, channels, samples) or covariances, and their labels.
-        sfreq: the sampling rate in Hz, if the decoder does not know it.
-        rotate: False keeps the columns of W as they were learned, in their order, length and sign.
-        whiteners: if the decoder was trained on re-centred trials, each trial's matrix,
-            (channels, channels). X stays unwhitened, and the result is in the sensors' space.
-            A saved model of `align=recenter` needs none: it takes X as one session.
+    Parameters
+    ----------
+    decoder : estimator or TrainedDecoder
+        A fitted estimator of `spdlearn.decoders`, or what `load_decoder` returns.
+    X : array, shape (trials, channels, samples) or (trials, channels, channels)
+        Its training trials, or their covariances.
+    y : array, shape (trials,)
+        Their labels.
+    sfreq : float, optional
+        The sampling rate in Hz, if the decoder does not know it.
+    rotate : bool
+        False keeps the columns of W as they were learned, in their order, length and sign.
+    whiteners : sequence of arrays, shape (channels, channels), optional
+        If the decoder was trained on re-centred trials, each trial's matrix. `X` stays as it was
+        recorded, and the result is in the sensors' space. A saved model of `align=recenter` needs
+        none: it takes `X` as one session.
+
+    Returns
+    -------
+    Components
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import CSPLDA
+    >>> from spdlearn.interpret import find_components
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 2] *= 2
+    >>> found = find_components(CSPLDA().fit(X, y), X, y)
+    >>> print(found.patterns[:, 0].argmax())  # the channel that differs
+    2
     """
     trials, labels = estimator_of(decoder)._check_training(X, y)
     classes, codes = np.unique(labels, return_inverse=True)
@@ -132,6 +163,7 @@ def _read_bank(
     trials: _Trials, bank: FilterBank, sfreq: float | None, rotate: bool
 ) -> dict[str, np.ndarray]:
     """Return the fields of `Components` for one temporal filter, with components on axis 0."""
+    # For each trial: W, Σ W and Wᵀ Σ W. The components are the columns of W @ basis.
     filters = trials.filters(orth(bank.spatial) if rotate else bank.spatial)
     cross = _cross_covariances(trials, filters, bank.taps)
     inner = filters.swapaxes(1, 2) @ cross
@@ -141,12 +173,14 @@ def _read_bank(
         basis = diagonalise(trials.class_means(inner), total)
         fields = cross.mean(axis=0) @ basis
         largest = fields[np.abs(fields).argmax(axis=0), range(fields.shape[1])]
+        # Each filter gets unit length, and each pattern a positive peak.
         basis *= np.sign(largest) / np.linalg.norm(filters.mean(axis=0) @ basis, axis=0)
     patterns = cross.mean(axis=0) @ basis @ np.linalg.pinv(basis.T @ total @ basis, hermitian=True)
+    power = np.einsum("jk,njk->nk", basis, inner @ basis)  # (trials, components)
     found = {
         "filters": (filters.mean(axis=0) @ basis).T,
         "patterns": patterns.T,
-        "separation": _separation(trials, np.einsum("jk,njk->nk", basis, inner @ basis)),
+        "separation": _separation(trials, power),
     }
     if sfreq is not None:
         found["spectra"] = _spectra(trials, filters @ basis, bank.taps, sfreq)

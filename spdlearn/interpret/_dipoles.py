@@ -30,15 +30,23 @@ def fit_dipoles(
     EEG patterns and fields are both taken against their average, so the recording's reference
     does not matter. A dipole sums a pattern up; it is no proof of a source at that place.
 
-    Args:
-        patterns: (channels, patterns), or one pattern.
-        info: the channels, in that order. EEG and MEG channels without a position are left out.
-        covariance: of the trials, as in `Components.covariance`. A pattern errs most where the
-            data are strongest, so weighting the fit by its inverse places the dipole better.
-        forward: your own head model, as an `mne.Forward` or a `-fwd.fif`; "fsaverage"; or None
-            for a sphere that is fitted to the sensors and holds a source every 5 mm.
+    Parameters
+    ----------
+    patterns : array, shape (channels, patterns) or (channels,)
+        Such as `Components.patterns`.
+    info : mne.Info
+        The channels, in that order. Bad ones, and those without a position, are left out. A fit
+        needs eight.
+    covariance : array, shape (channels, channels), optional
+        Of the trials, as in `Components.covariance`. A pattern errs most where the data are
+        strongest, so weighting the fit by its inverse places the dipole better.
+    forward : mne.Forward, str or Path, optional
+        Your own head model or its `-fwd.fif`, or "fsaverage". By default a sphere is fitted to the
+        sensors, and holds a source every 5 mm.
 
-    Returns:
+    Returns
+    -------
+    DataFrame
         A row for each pattern: the position `x_m`, `y_m`, `z_m` in head coordinates, the unit
         orientation `ori_x`, `ori_y`, `ori_z`, and `gof`, the share of the pattern's sum of squares
         that a dipole at that place explains.
@@ -81,6 +89,7 @@ class DipoleScan:
         inverses = np.linalg.pinv(fields.swapaxes(1, 2) @ fields, _SILENT**2, hermitian=True)
         rows = []
         for pattern in maps.reshape(n_chans, -1).T @ self._select.T:
+            # At each source, the least-squares moment; the best source explains the most.
             overlaps = (whitener @ pattern) @ fields
             moments = np.einsum("sij,sj->si", inverses, overlaps)
             best = (moments * overlaps).sum(axis=1).argmax()

@@ -19,11 +19,18 @@ def frequency_response(decoder: Any, *, sfreq: float | None = None) -> pd.DataFr
 
     A network is blind to its filter's scale, so each curve is scaled to a peak of 1.
 
-    Args:
-        decoder: a fitted estimator, or what `load_decoder` returns.
-        sfreq: the sampling rate in Hz, if the decoder does not know it.
+    This is Figure 3 of Darley and Bonnet's CNN-SPDNet paper.
 
-    Returns:
+    Parameters
+    ----------
+    decoder : estimator or TrainedDecoder
+        A fitted estimator of `spdlearn.decoders`, or what `load_decoder` returns.
+    sfreq : float, optional
+        The sampling rate in Hz, if the decoder does not know it.
+
+    Returns
+    -------
+    DataFrame
         `filter`, `frequency_hz`, `gain` and `initial_gain`, every 0.25 Hz up to half the rate.
         There are no rows if the decoder learns no temporal filter.
     """
@@ -33,7 +40,7 @@ def frequency_response(decoder: Any, *, sfreq: float | None = None) -> pd.DataFr
             continue
         if (rate := rate_of(decoder, sfreq)) is None:
             raise InputError("A frequency response needs the sampling rate. Pass sfreq.")
-        frequencies = _STEP * np.arange(rate / 2 // _STEP + 1)
+        frequencies = _STEP * np.arange(int(rate / 2 / _STEP) + 1)
         gains = [gain(taps, frequencies, rate) for taps in (bank.taps, bank.initial_taps)]
         columns = index, frequencies, *(curve / (curve.max() or 1) for curve in gains)
         tables.append(pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))))
@@ -47,9 +54,17 @@ def pass_bands(
 
     The peak is not the rhythm, just as a filter is not a pattern: see `Components.rhythms`.
 
-    Args:
-        response: what `frequency_response` returns, or a result's response.csv.
-        within: the band of the data in Hz. Beyond it, training leaves a filter's gain to chance.
+    Parameters
+    ----------
+    response : DataFrame
+        What `frequency_response` returns, or a result's response.csv.
+    within : (low, high), optional
+        The band of the data in Hz. Beyond it, training leaves a filter's gain to chance.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `filter`, and for each `subject` and `session` if `response` has them.
     """
     low, high = within or (None, None)
     response = response[response["frequency_hz"].between(low or 0, high or np.inf)]
@@ -58,8 +73,9 @@ def pass_bands(
     for owner, curve in response.groupby(keys, sort=False):
         frequencies, gains = curve["frequency_hz"].to_numpy(), curve["gain"].to_numpy()
         peak = gains.argmax()
-        stretch = np.cumsum(gains < gains[peak] / np.sqrt(2))
-        band = frequencies[(stretch == stretch[peak]) & (gains >= gains[peak] / np.sqrt(2))]
+        passes = gains >= gains[peak] / np.sqrt(2)
+        lobe = np.cumsum(~passes)  # the same number along each unbroken stretch that passes
+        band = frequencies[passes & (lobe == lobe[peak])]
         rows.append((*owner, frequencies[peak], band[0], band[-1]))
     return pd.DataFrame(rows, columns=[*keys, "peak_hz", "low_hz", "high_hz"])
 

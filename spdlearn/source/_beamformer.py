@@ -24,16 +24,37 @@ class Beamformer(Inverse):
     Σ is the covariance of the training data after whitening. It is inverted within its own range,
     so the dimensions that a reference, a projector or ICA removed stay out (Van Veen et al., 1997).
 
-    Args:
-        reg: the share of Σ's mean eigenvalue that is added to its diagonal, as in MNE. Too
-            little cancels a strong source whose lead field is slightly off, and too much blurs a
-            weak one. Of several values, `SourceClassifier` takes the least whose highest t on the
-            training trials is within 10% of the best. `fit`, which has no labels, takes the first.
-        pick_ori: for free orientations. "max-power" turns each source to where its output is
-            highest against noise (Sekihara et al., 2004), and "vector" keeps three filters.
-        weight_norm: None gives unit gain. "unit-noise-gain" makes sources comparable in amplitude,
-            which a map needs. It changes no t value.
-        noise_cov: an `mne.Covariance` or a `-cov.fif`. None takes each sensor type's as white.
+    Parameters
+    ----------
+    reg : float or sequence of float
+        The share of Σ's mean eigenvalue that is added to its diagonal, as in MNE. Too little
+        cancels a strong source whose lead field is slightly off, and too much blurs a weak one. Of
+        several values, `SourceClassifier` takes the least whose highest t on the training trials
+        is within 10% of the best. `fit`, which has no labels, takes the first.
+    pick_ori : {"max-power", "vector"}
+        For free orientations. "max-power" turns each source to where its output is highest against
+        noise (Sekihara et al., 2004), and "vector" keeps three filters.
+    weight_norm : {None, "unit-noise-gain"}
+        None gives unit gain. "unit-noise-gain" makes sources comparable in amplitude, which a map
+        needs. It changes no t value.
+    noise_cov : mne.Covariance, str or Path, optional
+        The noise covariance, or its `-cov.fif`. By default each sensor type's noise is white.
+
+    Attributes
+    ----------
+    operator_ : Operator
+        The fitted linear map, which `transform` applies.
+    n_chans_ : int
+        The number of channels that it takes.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> from spdlearn.source import Beamformer, HeadModel
+    >>> raw = simulate(sessions=[1], runs=[1], n_trials=1, montage=16, rate=100)[0].raw
+    >>> inverse = Beamformer(reg=0.05).fit(raw.get_data(), HeadModel(raw.info, spacing=40))
+    >>> inverse.transform(raw.get_data(stop=100)).shape
+    (..., 1, 100)
     """
 
     def __init__(

@@ -38,21 +38,60 @@ class SourceClassifier(Decoder):
     its mean decision over the windows. `predict_proba` gives shares of that vote, in which the
     SVMs' confidence breaks ties; they are not calibrated.
 
-    Args:
-        inverse: an `Inverse`, or none, laplacian, mn, weighted_mn, temporal_mn or lcmv.
-        features: `BandPower`, `Evoked`, band_power or evoked. None takes band power if there is
-            EEG, and evoked values for MEG alone.
-        selection: recursive or direct.
-        n_features: how many features each pair of classes keeps.
-        C: the SVMs' penalty on errors.
-        class_weight: "balanced", or a weight for each label, which multiplies that penalty.
-        forward, spacing, orientation: see `HeadModel`.
-        info, sfreq, tmin: the channels, their rate in Hz, and the time of a trial's first sample
-            in seconds from its cue. `mne.Epochs` bring their own. `sfreq` defaults to that of
-            `info`, and `tmin` to 0.
+    Parameters
+    ----------
+    inverse : str, Sensors, Laplacian, MinimumNorm or Beamformer
+        How the sources are estimated. The names are "none", "laplacian", "mn", "weighted_mn",
+        "temporal_mn" and "lcmv".
+    features : BandPower, Evoked, "band_power" or "evoked", optional
+        By default band power if there is EEG, and evoked values for MEG alone.
+    selection : {"recursive", "direct"}
+        `RecursiveSelection` passes over features that repeat the chosen ones. `DirectSelection`
+        takes the highest t values.
+    n_features : int
+        How many features each pair of classes keeps.
+    C : float
+        The SVMs' penalty on errors.
+    class_weight : "balanced" or dict, optional
+        A weight for each label, which multiplies that penalty.
+    forward : mne.Forward, str or Path, optional
+        By default a sphere is fitted to the sensors and filled with a grid. "fsaverage" takes
+        MNE's template cortex and three-layer model, which MNE downloads once. A `-fwd.fif` file or
+        an `mne.Forward` is used as it is, with its channels matched by name.
+    spacing : float
+        The distance between sources in mm, for the sphere and fsaverage.
+    orientation : {"free", "fixed"}
+        "free" gives each source three dipoles, along x, y and z. "fixed" gives it one, normal to
+        the cortex or the sphere. A fixed forward model stays fixed.
+    info : mne.Info, optional
+        The channels' types and positions. `mne.Epochs` bring their own, and the next two.
+    sfreq : float, optional
+        The sampling rate in Hz; by default that of `info`.
+    tmin : float, optional
+        The time of a trial's first sample, in seconds from its cue; by default 0.
 
-    Attributes:
-        pairs_: (pairs, 2), indices into `classes_`.
+    Attributes
+    ----------
+    classes_ : array, shape (classes,)
+        The labels.
+    pairs_ : array, shape (pairs, 2)
+        Each SVM's two classes, as indices into `classes_`.
+    coef_, t_values_ : arrays, shape (pairs, n_features)
+        Each SVM's weights, and its features' t. `selected_features()` names the features.
+    intercept_ : array, shape (pairs,)
+        Each SVM's bias. A positive decision means the pair's second class.
+
+    Examples
+    --------
+    >>> from spdlearn.data import Preprocessing, cut_trials, simulate
+    >>> runs = simulate(sessions=[1], runs=[1], n_trials=8, montage=16, rate=100)
+    >>> trials = cut_trials(runs, Preprocessing())
+    >>> from spdlearn.source import SourceClassifier
+    >>> model = SourceClassifier("lcmv", n_features=5, spacing=40, info=trials.info)
+    >>> model.fit(trials.X, trials.y).predict_proba(trials.X[:3]).shape
+    (3, 2)
+    >>> len(model.selected_features())
+    5
     """
 
     _fitted = ("pairs_", "columns_", "coef_", "intercept_", "t_values_", "sites_", "positions_")
@@ -120,12 +159,14 @@ class SourceClassifier(Decoder):
 
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
         decisions = self._window_decisions(X).mean(axis=1)
-        # A class's confidence sums to under one vote, so it cannot overturn any.
-        share = ((decisions > 0) + expit(decisions) / len(self.classes_))[..., None]
-        whole = 1 + 1 / len(self.classes_)
-        first, second = np.eye(len(self.classes_))[self.pairs_.T]
-        votes = ((whole - share) * first + share * second).sum(axis=1)
-        return votes / (whole * len(self.pairs_))
+        # Each pair gives one vote to its winner, and shares a small bonus by its confidence. A
+        # class's bonuses sum to under one vote, so they only break ties.
+        bonus = 1 / len(self.classes_)
+        for_second = (decisions > 0) + bonus * expit(decisions)  # (trials, pairs)
+        for_first = 1 + bonus - for_second
+        is_first, is_second = np.eye(len(self.classes_))[self.pairs_.T]  # (pairs, classes)
+        votes = for_first @ is_first + for_second @ is_second
+        return votes / ((1 + bonus) * len(self.pairs_))
 
     def _setting(self, X: Any) -> tuple[HeadModel, float, float]:
         """Return what all the folds of these trials share: the head, `sfreq` and `tmin`."""

@@ -20,8 +20,20 @@ def t_maps(estimator: SourceClassifier, X: ArrayLike, y: ArrayLike) -> pd.DataFr
 
     A trial's windows overlap, so these values rank the sources but test nothing.
 
-    Returns:
-        The columns first, second, site, x_m, y_m, z_m, feature and t.
+    Parameters
+    ----------
+    estimator : SourceClassifier
+        Its settings are used. It need not be fitted, and is left as it is.
+    X : array, shape (trials, channels, samples), or mne.Epochs
+        The trials.
+    y : array, shape (trials,)
+        Their labels.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair of classes, `first` and `second`, and each `site`: its position `x_m`,
+        `y_m`, `z_m` (NaN for a sensor), its best `feature`, and that feature's `t`.
     """
     trials, labels = estimator._check_training(X, y)
     head, sfreq, tmin = estimator._setting(X)
@@ -50,11 +62,23 @@ def accuracy_curves(
     Accuracy is that of single windows, averaged over each pair's two classes and then over the
     pairs. Choosing `n_features` from the test curve would make the reported accuracy optimistic.
 
-    Args:
-        folds: the indices of the training and of the test trials of each fold.
+    Parameters
+    ----------
+    estimator : SourceClassifier
+        Its settings are used. It need not be fitted, and is left as it is.
+    X : array, shape (trials, channels, samples), or mne.Epochs
+        The trials.
+    y : array, shape (trials,)
+        Their labels.
+    folds : iterable of (train, test)
+        Each fold's indices into `X`, as a scikit-learn splitter yields them.
+    counts : sequence of int
+        The numbers of features to try.
 
-    Returns:
-        The columns fold, selection, n_features, train_accuracy and test_accuracy.
+    Returns
+    -------
+    DataFrame
+        The columns `fold`, `selection`, `n_features`, `train_accuracy` and `test_accuracy`.
     """
     trials, labels = estimator._check_training(X, y)
     setting = estimator._setting(X)

@@ -58,10 +58,27 @@ class BandPower(Features):
     Each window is centred and Hann-tapered. A frequency bin that straddles two bands is shared
     between them, and the powers of a source's orientations are summed.
 
-    Args:
-        fmin, fmax, n_bands: the range in Hz, and the number of bands in it.
-        length: of a window, in seconds. A shorter trial is one window.
-        step: from one window to the next, in seconds.
+    Parameters
+    ----------
+    fmin, fmax : float
+        The range of the bands in Hz.
+    n_bands : int
+        The number of bands in it.
+    length : float
+        Of a window, in seconds. A shorter trial is one window.
+    step : float
+        From one window to the next, in seconds.
+
+    Examples
+    --------
+    >>> from spdlearn.data import Preprocessing, cut_trials, simulate
+    >>> runs = simulate(sessions=[1], runs=[1], n_trials=8, montage=16, rate=100)
+    >>> trials = cut_trials(runs, Preprocessing())
+    >>> from spdlearn.source import BandPower, SourceClassifier
+    >>> features = BandPower(fmin=10, fmax=14, n_bands=1)
+    >>> model = SourceClassifier("none", features=features, info=trials.info)
+    >>> print(model.fit(trials.X, trials.y).selected_features()["feature"][0])
+    10.0–14.0 Hz
     """
 
     def __init__(
@@ -165,10 +182,25 @@ def _log_power(
 class Evoked(Features):
     """Each source's value at the samples nearest to some latencies, for each orientation.
 
-    Args:
-        latencies: in seconds from the stimulus. Those outside the trials are dropped, with a
-            warning.
-        baseline: subtract the mean of the samples before the stimulus, if there are any.
+    These are the features of an evoked response, for `SourceClassifier`. A trial is one window.
+
+    Parameters
+    ----------
+    latencies : sequence of float
+        In seconds from the stimulus. Those outside the trials are dropped, with a warning.
+    baseline : bool
+        Subtract the mean of the samples before the stimulus, if there are any.
+
+    Examples
+    --------
+    >>> from spdlearn.data import Preprocessing, cut_trials, simulate
+    >>> runs = simulate(sessions=[1], runs=[1], n_trials=8, montage=16, rate=100)
+    >>> trials = cut_trials(runs, Preprocessing())
+    >>> from spdlearn.source import Evoked, SourceClassifier
+    >>> features = Evoked(latencies=[0.8])
+    >>> model = SourceClassifier("none", features=features, info=trials.info, tmin=0.5)
+    >>> print(model.fit(trials.X, trials.y).selected_features()["feature"][0])
+    800 ms
     """
 
     def __init__(

@@ -24,18 +24,30 @@ _CORTICAL_GRIDS = {9.9: 642, 6.2: 2562, 3.1: 10242}
 class HeadModel:
     """Sensors, and the lead field G of the sources beneath them, computed on first use.
 
-    Args:
-        info: the channels of the data, in their order. Only good EEG and MEG channels are used.
-        forward: None fits a sphere to the sensors and fills it with a grid. "fsaverage" takes
-            MNE's template cortex and three-layer model, which MNE downloads once. A `-fwd.fif`
-            file or an `mne.Forward` is used as it is, with its channels matched by name.
-        spacing: the distance between sources in mm, for the sphere and fsaverage.
-        orientation: "free" gives each source three dipoles, along x, y and z. "fixed" gives it
-            one, normal to the cortex or the sphere. A fixed forward model stays fixed.
+    Parameters
+    ----------
+    info : mne.Info
+        The channels of the data, in their order. Only good EEG and MEG channels are used.
+    forward : mne.Forward, str or Path, optional
+        By default a sphere is fitted to the sensors and filled with a grid. "fsaverage" takes
+        MNE's template cortex and three-layer model, which MNE downloads once. A `-fwd.fif` file or
+        an `mne.Forward` is used as it is, with its channels matched by name.
+    spacing : float
+        The distance between sources in mm, for the sphere and fsaverage.
+    orientation : {"free", "fixed"}
+        "free" gives each source three dipoles, along x, y and z. "fixed" gives it one, normal to
+        the cortex or the sphere. A fixed forward model stays fixed.
 
-    Attributes:
-        picks: the indices of the channels that are used.
-        sensors: their `mne.Info`.
+    Attributes
+    ----------
+    picks : array, shape (sensors,)
+        The indices of the channels that are used.
+    sensors : mne.Info
+        Those channels.
+    gain : array, shape (sensors, sources, orientations)
+        The lead field in SI units.
+    positions : array, shape (sources, 3)
+        In metres and head coordinates.
     """
 
     def __init__(

@@ -19,9 +19,12 @@ class Inverse(BaseEstimator):
 
     A subclass writes `_operator`, for the channels of `head.sensors`.
 
-    Attributes:
-        on_sensors: whether its "sources" are the sensors' own sites, and it needs no lead field.
-        operator_: the fitted map. Its `kernel` is (sources, orientations, channels).
+    Attributes
+    ----------
+    on_sensors : bool
+        Whether its "sources" are the sensors' own sites, and it needs no lead field.
+    operator_ : Operator
+        The fitted map. Its `kernel` is (sources, orientations, channels).
     """
 
     on_sensors: ClassVar[bool] = False
@@ -30,9 +33,16 @@ class Inverse(BaseEstimator):
     n_chans_: int
 
     def fit(self, X: ArrayLike, head: HeadModel, *, sfreq: float | None = None) -> Self:
-        """Fit to training data, (..., channels, samples), with the channels of `head.info`.
+        """Fit the linear map to the covariance of training data.
 
-        `sfreq` is their sampling rate in Hz, if it is not that of `head.info`.
+        Parameters
+        ----------
+        X : array, shape (..., channels, samples)
+            Training data, with the channels of `head.info`.
+        head : HeadModel
+            The sensors and their lead field.
+        sfreq : float, optional
+            The sampling rate in Hz, if it is not that of `head.info`.
         """
         self.n_chans_ = len(head.info["ch_names"])
         data = self._checked(X)
@@ -52,7 +62,17 @@ class Inverse(BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """Map one window or many, (..., channels, T), to (..., sources, orientations, T)."""
+        """Estimate the sources' time series.
+
+        Parameters
+        ----------
+        X : array, shape (..., channels, samples)
+            One window or many.
+
+        Returns
+        -------
+        array, shape (..., sources, orientations, samples)
+        """
         check_is_fitted(self, "operator_")
         return self.operator_(self._checked(X))
 
@@ -82,7 +102,26 @@ class Inverse(BaseEstimator):
 
 
 class Sensors(Inverse):
-    """No inverse: each sensor stands for itself. It needs no positions."""
+    """No inverse: each sensor stands for itself. It needs no positions.
+
+    It is the baseline that `task=source` measures every inverse against.
+
+    Attributes
+    ----------
+    operator_ : Operator
+        The fitted linear map, which `transform` applies.
+    n_chans_ : int
+        The number of channels that it takes.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> from spdlearn.source import HeadModel, Sensors
+    >>> raw = simulate(sessions=[1], runs=[1], n_trials=1, montage=16, rate=100)[0].raw
+    >>> inverse = Sensors().fit(raw.get_data(), HeadModel(raw.info))
+    >>> inverse.transform(raw.get_data(stop=100)).shape
+    (16, 1, 100)
+    """
 
     on_sensors = True
 
@@ -93,9 +132,30 @@ class Sensors(Inverse):
 class Laplacian(Inverse):
     """The surface Laplacian of EEG by spherical splines (Perrin et al., 1989), from MNE.
 
-    Args:
-        smoothing: the splines' regularisation, MNE's `lambda2`.
-        stiffness: their order.
+    It sharpens each electrode against its neighbours, and needs their positions but no head.
+
+    Parameters
+    ----------
+    smoothing : float
+        The splines' regularisation, MNE's `lambda2`.
+    stiffness : float
+        Their order.
+
+    Attributes
+    ----------
+    operator_ : Operator
+        The fitted linear map, which `transform` applies.
+    n_chans_ : int
+        The number of channels that it takes.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> from spdlearn.source import HeadModel, Laplacian
+    >>> raw = simulate(sessions=[1], runs=[1], n_trials=1, montage=16, rate=100)[0].raw
+    >>> inverse = Laplacian().fit(raw.get_data(), HeadModel(raw.info))
+    >>> inverse.transform(raw.get_data(stop=100)).shape
+    (16, 1, 100)
     """
 
     on_sensors = True

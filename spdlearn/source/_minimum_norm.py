@@ -20,12 +20,33 @@ class MinimumNorm(Inverse):
     The DCT-II over time diagonalises Δ: coefficient k of T is an ordinary minimum norm with
     λ + μ(2 − 2 cos(πk/T)). So one decomposition of the lead field serves every window length.
 
-    Args:
-        snr: the ratio of signal to noise in amplitude; λ = 1 / snr².
-        depth: the exponent of MNE's depth prior R. 0 gives the plain minimum norm.
-        cutoff: the frequency in Hz at which the two penalties are equal, so that
-            μ = λ (sfreq / (2π · cutoff))². None gives μ = 0.
-        noise_cov: an `mne.Covariance` or a `-cov.fif`. None takes each sensor type's as white.
+    Parameters
+    ----------
+    snr : float
+        The ratio of signal to noise in amplitude; λ = 1 / snr².
+    depth : float
+        The exponent of MNE's depth prior R. 0 gives the plain minimum norm.
+    cutoff : float, optional
+        The frequency in Hz at which the two penalties are equal, so that
+        μ = λ (sfreq / (2π · cutoff))². None gives μ = 0.
+    noise_cov : mne.Covariance, str or Path, optional
+        The noise covariance, or its `-cov.fif`. By default each sensor type's noise is white.
+
+    Attributes
+    ----------
+    operator_ : Operator
+        The fitted linear map, which `transform` applies.
+    n_chans_ : int
+        The number of channels that it takes.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> from spdlearn.source import HeadModel, MinimumNorm
+    >>> raw = simulate(sessions=[1], runs=[1], n_trials=1, montage=16, rate=100)[0].raw
+    >>> inverse = MinimumNorm(depth=0.8).fit(raw.get_data(), HeadModel(raw.info, spacing=40))
+    >>> inverse.transform(raw.get_data(stop=100)).shape
+    (..., 3, 100)
     """
 
     def __init__(

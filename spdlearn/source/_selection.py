@@ -64,16 +64,22 @@ def _t(gap: np.ndarray, squares1: np.ndarray, squares2: np.ndarray, n1: int, n2:
 class Selection(SelectorMixin, BaseEstimator):
     """A transformer that keeps `n_features` columns of (rows, features), or all if there are fewer.
 
-    Attributes:
-        t_values_: each feature's t between the two classes.
-        selected_: the indices of the chosen features, in the order of choosing.
+    `DirectSelection` describes its parameter and its fitted attributes.
     """
 
     def __init__(self, n_features: int = 20) -> None:
         self.n_features = n_features
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Choose features for labels of two classes."""
+        """Choose the features.
+
+        Parameters
+        ----------
+        X : array, shape (rows, features)
+            The training features.
+        y : array, shape (rows,)
+            Their labels, of two classes.
+        """
         features, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
         if len(classes := np.unique(labels)) != 2:
             raise InputError(
@@ -105,7 +111,33 @@ class Selection(SelectorMixin, BaseEstimator):
 
 
 class DirectSelection(Selection):
-    """Keep the features with the highest t = |m₁ − m₂| / √(s₁²/n₁ + s₂²/n₂)."""
+    """Keep the features with the highest t = |m₁ − m₂| / √(s₁²/n₁ + s₂²/n₂).
+
+    A scikit-learn transformer of (rows, features), for two classes. Among sources, the highest t
+    values are mostly neighbours that say the same: see `RecursiveSelection`.
+
+    Parameters
+    ----------
+    n_features : int
+        How many columns to keep, or all if there are fewer.
+
+    Attributes
+    ----------
+    t_values_ : array, shape (features,)
+        Each feature's t between the two classes.
+    selected_ : array, shape (n_features,)
+        The indices of the chosen features, in the order of choosing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.source import DirectSelection
+    >>> y = np.arange(100) % 2
+    >>> X = np.random.default_rng(0).normal(size=(100, 3)) + np.outer(y, [3, 0, 1])
+    >>> X[:, 1] = X[:, 0]  # a copy of the best feature
+    >>> DirectSelection(2).fit(X, y).selected_.tolist()
+    [0, 1]
+    """
 
     def _rank(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
         return np.argsort(-t_values(first, second), kind="stable")[:count]
@@ -120,6 +152,30 @@ class RecursiveSelection(Selection):
 
     The residuals are never stored. With an orthonormal basis of the chosen features, one pass over
     the features in each step updates every residual's class means and sums of squares.
+
+    A scikit-learn transformer of (rows, features), for two classes.
+
+    Parameters
+    ----------
+    n_features : int
+        How many columns to keep, or all if there are fewer.
+
+    Attributes
+    ----------
+    t_values_ : array, shape (features,)
+        Each feature's t between the two classes.
+    selected_ : array, shape (n_features,)
+        The indices of the chosen features, in the order of choosing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.source import RecursiveSelection
+    >>> y = np.arange(100) % 2
+    >>> X = np.random.default_rng(0).normal(size=(100, 3)) + np.outer(y, [3, 0, 1])
+    >>> X[:, 1] = X[:, 0]  # a copy of the best feature
+    >>> RecursiveSelection(2).fit(X, y).selected_.tolist()
+    [0, 2]
     """
 
     def _rank(self, first: ClassFeatures, second: ClassFeatures, count: int) -> np.ndarray:
@@ -128,7 +184,9 @@ class RecursiveSelection(Selection):
         chosen = [int(original.argmax())]
         while len(chosen) < count:
             residuals.remove(chosen[-1])
-            score = np.where(residuals.spent, -1 / (1 + original), residuals.t_values() + original)
+            score = residuals.t_values() + original
+            # Features with nothing left come last, and among themselves by their original t.
+            score[residuals.spent] = -1 / (1 + original[residuals.spent])
             score[chosen] = -np.inf
             chosen.append(int(score.argmax()))
         return np.array(chosen)

@@ -74,25 +74,56 @@ def simulate(
     dipoles; sessions in their electrode gains and the balance of the background. A run depends
     only on the settings and on its own subject, session and run. Its `truth` says what it holds.
 
-    Args:
-        subjects, sessions, runs: their ids.
-        n_trials: the trials, or attempts, in each run.
-        n_classes: the first 1 to 4 of left_hand, right_hand, feet and tongue.
-        montage: 4 to 64 electrodes, or their 10-05 names. 22 are those of BCI Competition IV 2a.
-        rate: the sampling rate in Hz.
-        rhythm: from 8 to 28 Hz: one frequency, one for each subject, or None to draw them.
-        strength: scales the amplitude of the informative sources; 0 leaves nothing to decode.
-        erd: the share of its amplitude that a rhythm loses in an attempt, varying by up to 40%.
-        single_source: keep only the first dipole, which the first class weakens fully, the last
-            not at all, and the others by degrees.
-        distractor: the amplitude, on the scale of `strength`, of a dipole 24 mm from the first
-            that has the same rhythm and ignores the classes.
-        self_paced: attempts of 2 to 8 s, 4 to 12 s apart, in place of cued trials of 4 s.
-        blinks, muscle: how many of each artefact there are in a minute.
-        artefact_size: a blink's peak and a burst's RMS, as multiples of the background's RMS.
-        drift: the standard deviation of the change in the electrodes' log gains over ten minutes.
-        rest: the seconds of a further run named "rest" in each session, which has no attempts.
-        seed: one seed gives one data set.
+    Parameters
+    ----------
+    subjects, sessions, runs : sequence of int or str
+        Their ids, and not their number.
+    n_trials : int
+        The trials, or attempts, in each run.
+    n_classes : int
+        The first 1 to 4 of left_hand, right_hand, feet and tongue.
+    montage : int or sequence of str
+        4 to 64 electrodes, or their 10-05 names. 22 are those of BCI Competition IV 2a.
+    rate : float
+        The sampling rate in Hz.
+    rhythm : float, sequence of float or None
+        From 8 to 28 Hz: one frequency, one for each subject, or None to draw them.
+    strength : float
+        Scales the amplitude of the informative sources; 0 leaves nothing to decode.
+    erd : float
+        The share of its amplitude that a rhythm loses in an attempt, varying by up to 40%.
+    single_source : bool
+        Keep only the first dipole, which the first class weakens fully, the last not at all, and
+        the others by degrees.
+    distractor : float
+        The amplitude, on the scale of `strength`, of a dipole 24 mm from the first that has the
+        same rhythm and ignores the classes.
+    self_paced : bool
+        Attempts of 2 to 8 s, 4 to 12 s apart, in place of cued trials of 4 s.
+    blinks, muscle : float
+        How many of each artefact there are in a minute.
+    artefact_size : float
+        A blink's peak and a burst's RMS, as multiples of the background's RMS.
+    drift : float
+        The standard deviation of the change in the electrodes' log gains over ten minutes.
+    rest : float
+        The seconds of a further run named "rest" in each session, which has no attempts.
+    seed : int
+        One seed gives one data set.
+
+    Returns
+    -------
+    list of Recording
+        One for each subject, session and run. Its `truth` has the names of the `sources`, their
+        `positions` and `orientations` (sources, 3), their `topographies` (channels, sources), the
+        `rhythm` in Hz, and the `artefacts`.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> (run,) = simulate(sessions=[1], runs=[1], n_trials=4, montage=8)
+    >>> len(run.raw.annotations), run.truth.sources, run.truth.topographies.shape
+    (4, ('left_hand', 'right_hand'), (8, 2))
     """
     check_number("data.n_trials", n_trials, 1, whole=True)
     check_number("data.n_classes", n_classes, 1, len(MOTOR_AREAS), whole=True)
@@ -113,9 +144,14 @@ def simulate(
     # How far each class (row) weakens each informative source (column).
     effect = np.linspace(1, 0, n_classes)[:, None] if single_source else np.eye(n_classes)
     n_informative = effect.shape[1]
-    active = [*range(n_informative), *([-1] if distractor else [])]
-    names = tuple([*MOTOR_AREAS, "distractor"][source] for source in active)
-    moments = _MOMENT * np.array([[distractor if source < 0 else strength] for source in active])
+    active = list(range(n_informative))  # indices into a head's dipoles
+    names = tuple(MOTOR_AREAS)[:n_informative]
+    amplitudes = [strength] * n_informative
+    if distractor:
+        active.append(-1)  # the head's last dipole
+        names += ("distractor",)
+        amplitudes.append(distractor)
+    moments = _MOMENT * np.array(amplitudes)[:, None]
 
     def record(
         key: tuple[str, str, str], fields: np.ndarray, mixing: np.ndarray, peak: float

@@ -53,12 +53,24 @@ def simulate_meg(
     millimetres from the next finger's, which answers in bursts at 42, 57, 80 and 134 ms. Their
     amplitudes vary from trial to trial. 1,000 other dipoles give a 1/f background.
 
-    Args:
-        subjects, sessions, runs: their ids. Subjects differ in their dipoles.
-        n_trials: the stimuli of each finger in each run.
-        rate: the sampling rate in Hz.
-        strength: scales the responses; 0 leaves nothing to decode.
-        seed: one seed gives one data set.
+    Parameters
+    ----------
+    subjects, sessions, runs : sequence of int or str
+        Their ids, and not their number. Subjects differ in their dipoles.
+    n_trials : int
+        The stimuli of each finger in each run, 0.3 s apart.
+    rate : float
+        The sampling rate in Hz, at least 200.
+    strength : float
+        Scales the responses; 0 leaves nothing to decode.
+    seed : int
+        One seed gives one data set.
+
+    Returns
+    -------
+    list of Recording
+        One for each subject, session and run. Its `truth` maps each class to its dipole's
+        position, (3,), in metres and head coordinates.
     """
     check_number("data.n_trials", n_trials, 1, whole=True)
     check_number("data.rate", rate, 200)
