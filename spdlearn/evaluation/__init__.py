@@ -23,7 +23,7 @@ from spdlearn.evaluation._scores import prediction_table, score_table
 from spdlearn.evaluation._statistics import ALPHA
 from spdlearn.evaluation._store import ModelStore, model_files
 from spdlearn.evaluation._summary import session_table, subject_summary
-from spdlearn.evaluation._transfer import calibrate
+from spdlearn.evaluation._transfer import calibrate, leading_score
 from spdlearn.evaluation._verdict import (
     UNLABELLED,
     at_chance,

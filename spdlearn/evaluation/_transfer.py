@@ -22,6 +22,7 @@ from spdlearn.evaluation._loop import (
 )
 from spdlearn.evaluation._protocols import Fold, Group, split
 from spdlearn.evaluation._scores import prediction_table, score_table
+from spdlearn.evaluation._summary import has_unequal_classes
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def calibrate(
         The columns of scores.csv, with `per_class` and `method`. The method "transfer" trains on
         the others, and then fine-tunes a network, or refits any other decoder with the new trials
         added. It also has the size 0. The method "alone" trains on the new trials only.
+        `metric` names the score to read: the balanced accuracy, where the classes are unequal.
     """
     check_choice("protocol", protocol, ("cross_session", "cross_subject"))
     check_choice("align", align, ("none", "recenter"))
@@ -102,8 +104,18 @@ def calibrate(
             for method, size, model in _models(estimator, start, X, members.y, plan):
                 outputs = predictions_of(model, X[plan.test])
                 table = prediction_table(members, plan.test, *outputs, model.classes_, fold=fold)
-                tables.append(score_table(table, **labels).assign(method=method, per_class=size))
-    return pd.concat(tables, ignore_index=True)
+                scores = score_table(table, **labels).assign(method=method, per_class=size)
+                tables.append(scores.assign(n_classes=table["label"].nunique()))
+    everyone = pd.DataFrame({"subject": trials.subject, "label": trials.y})
+    metric = "balanced_accuracy" if has_unequal_classes(everyone) else "accuracy"
+    return pd.concat(tables, ignore_index=True).assign(metric=metric)
+
+
+def leading_score(calibration: pd.DataFrame) -> tuple[str, float]:
+    """The column to show of what `calibrate` returned, and its chance level."""
+    if "metric" in calibration and calibration["metric"].iloc[0] == "balanced_accuracy":
+        return "balanced_accuracy", float(np.mean(1 / calibration["n_classes"]))
+    return "accuracy", float(calibration["chance"].mean())
 
 
 def _plan(trials: Trials, group: Group, fold: Fold, sizes: list[int]) -> _Plan:

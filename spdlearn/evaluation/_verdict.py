@@ -76,12 +76,16 @@ def read_summary(folder: ResultFolder) -> pd.DataFrame | None:
 
 
 def read_used(folder: ResultFolder) -> pd.DataFrame | None:
-    """A run's used.csv, or else the rhythm and the place of each model's leading component."""
+    """A run's used.csv, or else what each model's leading feature or component is."""
     if folder.has("used.csv"):
         return folder.read_table("used.csv")
+    owner = ["subject", "session"]
+    if folder.has("selected.csv"):
+        selected = folder.read_table("selected.csv")
+        best = selected.loc[selected.groupby(owner, sort=False)["t"].idxmax()]
+        return best[owner].assign(used=[_feature(row) for _, row in best.iterrows()])
     if not (folder.has("patterns.csv") and folder.has("components.csv")):
         return None
-    owner = ["subject", "session"]
     patterns = folder.read_table("patterns.csv").query("component == 0")
     peaks = patterns["pattern"].abs().groupby([patterns[key] for key in owner]).idxmax()
     leading = folder.read_table("components.csv").query("component == 0")
@@ -92,6 +96,14 @@ def read_used(folder: ResultFolder) -> pd.DataFrame | None:
         for rhythm, channel in zip(rhythms, leading["channel"], strict=True)
     ]
     return leading[owner].assign(used=phrases)
+
+
+def _feature(row: pd.Series) -> str:
+    position = 1000 * row[["x_m", "y_m", "z_m"]].to_numpy(float)
+    place = (
+        row["site"] if np.isnan(position).any() else f"({listed(np.rint(position).astype(int))}) mm"
+    )
+    return f"mainly the feature {row['feature']}, at {place}"
 
 
 def _one(row: pd.Series) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spdlearn._base import check_choice, check_number
 from spdlearn.report._learned import COLUMNS, OWNER, Learned, dipole_figure
-from spdlearn.report._page import caveats_of
+from spdlearn.report._page import at_chance, caveats_of, meaningless_for
 from spdlearn.report._sections import (
     STYLE,
     Section,
@@ -57,7 +57,10 @@ def plot_components(
     with matplotlib.style.context(["default", STYLE]):
         figure = learned.figure(*owners[0], n_components)
         caveats = [caveat.short for caveat in caveats_of(learned.folder)]
-        figure.suptitle(". ".join([*caveats, f"Model of {whose(*owners[0])}"]), size=9, wrap=True)
+        title = ". ".join([*caveats, f"Model of {whose(*owners[0])}"])
+        if warning := meaningless_for(owners[0][:1], at_chance(learned.folder)):
+            title += f". {warning}"
+        figure.suptitle(title, size=9, wrap=True)
     return figure
 
 
@@ -67,14 +70,19 @@ def component_sections(folder: ResultFolder) -> Iterator[Section]:
         text = "This run has not been interpreted. Run: spdlearn task=report results=FOLDER"
         yield Section("Filters and patterns", text)
         return
-    learned = Learned(folder)
-    yield Section("Filters and patterns", _guide(learned), learned.overview(), name="patterns")
+    learned, failed = Learned(folder), at_chance(folder)
+    warning = meaningless_for(learned.components["subject"], failed)
+    overview = learned.overview(failed)
+    yield Section(
+        "Filters and patterns", _guide(learned), overview, name="patterns", warning=warning
+    )
     for subject, session in learned.owners[:_MOST_MODELS]:
         yield Section(
             f"Components of {whose(subject, session)}",
             figure=learned.figure(subject, session),
             table=learned.table(subject, session),
             name=f"components_sub-{subject}_ses-{session}",
+            warning=meaningless_for([subject], failed),
         )
     if learned.has_dipoles:
         head = learned.components["head"].iloc[0]
@@ -83,7 +91,7 @@ def component_sections(folder: ResultFolder) -> Iterator[Section]:
             "little where its goodness of fit is low. The axes are MNE's head coordinates, and "
             "the circle is a typical head."
         )
-        yield Section("Dipoles", text, dipole_figure(learned.components))
+        yield Section("Dipoles", text, dipole_figure(learned.components), warning=warning)
     if folder.has("stability.csv"):
         yield _stability_section(folder.read_table("stability.csv"))
 

@@ -17,6 +17,7 @@ from spdlearn.report._sections import (
     BLUE,
     DIVERGING,
     GREY,
+    VERMILION,
     WIDTH,
     line_style,
     new_figure,
@@ -102,7 +103,7 @@ class Learned:
             figure.legend(lines, labels, loc="outside lower center", ncols=min(len(components), 4))
         return figure
 
-    def overview(self) -> Figure | None:
+    def overview(self, at_chance: set[str]) -> Figure | None:
         """Draw every model's leading pattern, where there are too many models to scroll through."""
         leading = self.components[self.components["component"] == 0]
         if len(leading) <= 2:
@@ -116,7 +117,10 @@ class Learned:
             lines = wrapped(whose(*component[OWNER]).split(", ", 1), 20)
             if pd.notna(component["rhythm_hz"]):
                 lines[-1] += f": {component['rhythm_hz']:g} Hz"
-            ax.set_title("\n".join(lines), size=8)
+            if component["subject"] in at_chance:
+                ax.set_title("\n".join([*lines, "at chance"]), size=8, color=VERMILION)
+            else:
+                ax.set_title("\n".join(lines), size=8)
         return figure
 
     def table(self, subject: str, session: str) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.figure import SubFigure
 
 from spdlearn.evaluation import gain_summary, gain_table, pair_table
 from spdlearn.report._accuracy import accuracy_section, confusion_section
+from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import (
     BLACK,
@@ -111,7 +112,7 @@ def _maps(folder: ResultFolder, inverse: str) -> Iterator[Section]:
     groups = folder.read_table("selected.csv").groupby(keys, sort=False)
     names = [name for name in ("t_sensors.csv", "t_sources.csv") if folder.has(name)]
     maps = [folder.read_table(name).groupby(keys + pair) for name in names]
-    scalp = Scalp.read(folder)
+    scalp, failed = Scalp.read(folder), at_chance(folder)
     n_pairs = int(np.clip(_MOST_MAPS // groups.ngroups, 1, _MOST_PAIRS))
     for number, (owner, selected) in enumerate(list(groups)[:_MOST_MAPS]):
         ranked = selected.groupby(pair)["t"].max().sort_values(ascending=False).index
@@ -132,6 +133,7 @@ def _maps(folder: ResultFolder, inverse: str) -> Iterator[Section]:
             figure,
             _feature_table(pd.concat(own.head(10 // len(shown) + 1) for own in chosen)),
             name=f"t_maps_{number + 1}",
+            warning=meaningless_for([str(owner[0])], failed),
         )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from omegaconf import DictConfig
 
 from spdlearn._base import say, show_table
-from spdlearn.evaluation import calibrate
+from spdlearn.evaluation import UNLABELLED, calibrate, leading_score
 from spdlearn.results import ResultFolder
 from spdlearn.tasks._data import load_trials
-from spdlearn.tasks._decode import RECENTRED, build_decoder, describe
+from spdlearn.tasks._decode import build_decoder, describe
 from spdlearn.tasks._job import plain, writes_results
 
 
@@ -27,8 +27,10 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     folder.write_table("calibration.csv", scores)
     transfer = scores[scores["method"] == "transfer"]
     folder.write_table("scores.csv", transfer[transfer["per_class"] == transfer["per_class"].max()])
-    table = scores.pivot_table("accuracy", index="per_class", columns="method").iloc[:, ::-1]
-    table = table.assign(chance=transfer["chance"].mean()).rename_axis(columns=None).reset_index()
-    show_table(table, title=f"{cfg.model.name} on {cfg.data.name} data, {cfg.protocol.name}")
+    metric, chance = leading_score(scores)
+    table = scores.pivot_table(metric, index="per_class", columns="method").iloc[:, ::-1]
+    table = table.assign(chance=chance).rename_axis(columns=None).reset_index()
+    title = f"{cfg.model.name} on {cfg.data.name} data, {cfg.protocol.name}"
+    show_table(table, title=f"{title}: {metric.replace('_', ' ')}")
     if cfg.align == "recenter":
-        say(RECENTRED)
+        say(UNLABELLED)

@@ -26,7 +26,6 @@ from spdlearn.switch import Switch
 from spdlearn.tasks._data import load_trials, preprocessing
 from spdlearn.tasks._job import build, plain, writes_results
 
-RECENTRED = "Re-centring used the test session's unlabelled trials."
 _PATIENCE = 10.0  # seconds between two lines of progress
 _BAND_LEARNERS = {"band_spdnet": "BandSPDNetClassifier", "cnn_spdnet": "CNNSPDNetClassifier"}
 

@@ -14,7 +14,6 @@ from spdlearn.data import Preprocessing, Recording, Trials, channel_table, class
 from spdlearn.data.preprocessing import common_channels
 from spdlearn.evaluation import (
     Fitted,
-    evaluate,
     gain_summary,
     gain_table,
     mixed,
@@ -33,7 +32,7 @@ from spdlearn.source import (
     t_maps,
 )
 from spdlearn.tasks._data import as_trials, load_trials, preprocessing, read
-from spdlearn.tasks._decode import cross_validate
+from spdlearn.tasks._decode import cross_validate, plan_of, say_what_it_used
 from spdlearn.tasks._job import build, plain, writes_results
 
 _AROUND_BANDS = (2.0, 4.0)  # Hz that the filter passes below and above them: 4 to 40 for 6 to 36
@@ -70,6 +69,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     for name, table in tables.items():
         folder.write_table(f"{name}.csv", table.assign(inverse=cfg.inverse.name))
     folder.write_table("channels.csv", channel_table(trials.info))
+    say_what_it_used(folder)
 
 
 def _load(cfg: DictConfig, folder: ResultFolder) -> tuple[Trials, Features]:
@@ -133,14 +133,8 @@ def _defaults(
 
 def _baseline(cfg: DictConfig, estimator: SourceClassifier, trials: Trials) -> pd.DataFrame:
     """Return the outcomes of the same pipeline on the sensors, in the same folds."""
-    evaluation = evaluate(
-        clone(estimator).set_params(inverse="none"),
-        trials,
-        protocol=cfg.protocol.name,
-        n_folds=cfg.protocol.get("n_folds", 5),
-        seed=cfg.seed,
-        align=cfg.align,
-    )
+    plan = plan_of(cfg, clone(estimator).set_params(inverse="none"))
+    evaluation = replace(plan, refit=False, permutations=0).evaluate(trials)
     return _outcomes(trials, evaluation.fitted)
 
 
