@@ -1,0 +1,96 @@
+"""Weigh the families against each other, and turn their scores into probabilities.
+
+Both use only scores of trials that were held out while the views were weighed and the classifier
+was fitted. A family that found its views by chance predicts nothing there.
+"""
+
+import numpy as np
+from scipy import special
+
+from spdlearn.decoders.multiview._family import Family, Readout, degrees_of_freedom
+
+_MANY = 100  # trials, from which five folds tell as much as ten
+_PRIOR_CORRELATION = 0.5  # the scale of a useful family's correlation with the labels
+_SLOPES = np.geomspace(0.01, 30, 60)
+
+
+def held_out_scores(
+    family: Family, features: np.ndarray, members: np.ndarray, readout: Readout
+) -> np.ndarray:
+    """Return each trial's scores from a classifier that was learned without it.
+
+    A fold is a consecutive run of each class's trials, so that neighbours in time, which share
+    their noise, mostly stay together.
+    """
+    counts = members.sum(axis=0)
+    n_folds = 5 if len(members) >= _MANY else int(min(10, counts.max()))
+    place = np.sum((members.cumsum(axis=0) - 0.5) / counts * members, axis=1)
+    folds = (place * n_folds).astype(int)
+    scores = np.zeros(members.shape)
+    for fold in np.unique(folds):
+        train = folds != fold
+        if members[train].any(axis=0).sum() > 1:
+            learned = family.learn(features[train], members[train], readout.penalty)
+            scores[~train] = family.scores(features[~train], learned)
+    return scores
+
+
+def blend(scores: np.ndarray, members: np.ndarray, plausibility: np.ndarray) -> np.ndarray:
+    """Return a factor for each family's scores, (families, trials, classes).
+
+    It is the posterior mean in a regression of the labels on the scores, where a family is either
+    useless or has a positive coefficient. Unlike a best fit, that is never zero: with few trials a
+    weak family is turned down, and not off. The posterior is a mean-field one (Carbonetto and
+    Stephens, 2012).
+    """
+    targets = (members - members.mean(axis=0)).ravel()
+    centred = (scores - scores.mean(axis=1, keepdims=True)).reshape(len(scores), -1)
+    lengths = np.linalg.norm(centred, axis=1)
+    unit = centred / lengths.clip(min=1e-30)[:, None]
+    with_labels, with_others = unit @ targets / np.linalg.norm(targets), unit @ unit.T
+    n_values = len(members) * degrees_of_freedom(members)
+    prior_odds = np.log(plausibility.clip(min=1e-12))
+
+    factors = np.zeros(len(scores))
+    for _ in range(50):
+        for family in np.argsort(-with_labels * plausibility):
+            noise = max(1 - 2 * factors @ with_labels + factors @ with_others @ factors, 1e-4)
+            factors[family] = 0
+            precision = n_values / noise + _PRIOR_CORRELATION**-2
+            left = with_labels[family] - with_others[family] @ factors
+            z = left * n_values / noise / np.sqrt(precision)
+            log_mills = special.log_ndtr(z) + z**2 / 2 + np.log(2 * np.pi) / 2
+            log_ratio = log_mills - np.log(np.pi / 2 * precision * _PRIOR_CORRELATION**2) / 2
+            useful = special.expit(prior_odds[family] + log_ratio)
+            factors[family] = useful * (z + np.exp(-log_mills)) / np.sqrt(precision)
+    return np.divide(factors, lengths, out=np.zeros_like(factors), where=lengths > 1e-12)
+
+
+def calibrate(scores: np.ndarray, members: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the slope and the intercepts that make log-probabilities of held-out scores.
+
+    The targets are drawn in from 0 and 1 by one trial's worth (after Platt, 1999), so that a few
+    trials without an error do not give certainty. The slope is its posterior mean, and so positive.
+    """
+    targets = (len(members) * members + members.mean(axis=0)) / (len(members) + 1)
+    size = max(float(scores.std()), 1e-30)
+    fits = [_intercepts(slope / size * scores, targets) for slope in _SLOPES]
+    # The grid is geometric, so a flat prior gives each point a mass in proportion to its slope.
+    posterior = special.softmax(np.array([fit[1] for fit in fits]) + np.log(_SLOPES))
+    slope = float(posterior @ _SLOPES) / size
+    return slope, _intercepts(slope * scores, targets)[0]
+
+
+def _intercepts(logits: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the intercepts that give each class its share, and the log-likelihood with them."""
+    shares = targets.mean(axis=0)
+    intercepts = np.log(shares)
+    odds = special.softmax(logits, axis=1) + 1e-300
+    for _ in range(200):
+        probabilities = odds * np.exp(intercepts)
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        step = np.log(shares / probabilities.mean(axis=0))
+        if np.abs(step).max() < 1e-4:
+            break
+        intercepts += step
+    return intercepts, float(np.sum(targets * np.log(probabilities)))

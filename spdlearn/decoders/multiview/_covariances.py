@@ -1,0 +1,57 @@
+"""The one view of trials that come as covariance matrices."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spdlearn._linalg import logm, mean_eigenvalue, powm, riemannian_mean
+from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
+from spdlearn.decoders.multiview._rhythms import _effective_dimensions, _evidence
+from spdlearn.decoders.multiview._ridge import fit_ridge
+
+_FLOOR = 1e-3  # added to a whitened covariance, so that a singular one has a logarithm
+_SAMPLE = 128
+
+
+@dataclass
+class Covariances(Family):
+    """The tangent vector at the Riemannian mean. Its band and its window are unknown.
+
+    Attributes
+    ----------
+    whitener : ndarray, shape (channels, channels)
+    dimensions : ndarray, shape (1,)
+        The effective number of independent features.
+    """
+
+    kind = "rhythm"
+
+    views: np.ndarray
+    whitener: np.ndarray
+    dimensions: np.ndarray
+
+    @classmethod
+    def fit(cls, X: np.ndarray, search: Search | None = None) -> tuple[Self, np.ndarray]:
+        live = X[X.any(axis=(1, 2))]
+        ridge = 1e-6 * mean_eigenvalue(live) * np.eye(X.shape[1])
+        whitener = powm(riemannian_mean(live + ridge, tol=1e-6), -0.5)
+        family = cls(np.full((1, 4), np.nan), whitener, np.ones(1))
+        features = family.features(X)
+        family.dimensions = _effective_dimensions(features[:: -(-len(X) // _SAMPLE)])
+        return family, features
+
+    def features(self, X: np.ndarray) -> np.ndarray:
+        """Return (trials, 1, channels²)."""
+        whitened = self.whitener @ X @ self.whitener + _FLOOR * np.eye(len(self.whitener))
+        return logm(whitened).reshape(len(X), 1, -1) * X.any(axis=(1, 2))[:, None, None]
+
+    def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
+        evidence, _ = _evidence(features, members, self.dimensions)
+        return Readout(evidence, np.ones(1), *fit_ridge(features[:, 0].copy(), members, penalty))
+
+    def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:
+        return features[:, 0] @ readout.coef + readout.intercept
+
+    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
+        return self.whitener @ leading_directions(readout.coef.T.reshape(-1, *self.whitener.shape))

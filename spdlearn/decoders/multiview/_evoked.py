@@ -1,0 +1,150 @@
+"""Evoked responses: the waveform itself, in three bands and many time windows."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from spdlearn._linalg import powm
+from spdlearn.decoders.multiview._family import (
+    Family,
+    Readout,
+    Search,
+    between_classes,
+    chi_square_z,
+    degrees_of_freedom,
+    leading_directions,
+)
+from spdlearn.decoders.multiview._ridge import fit_ridge
+from spdlearn.decoders.multiview._whitening import fit_whitener, mix
+
+_EDGES = (0.0, 4.0, 10.0, 20.0)  # Hz
+_SHORTEST = 0.15  # seconds, of a window
+_UNSEEN = 0.3  # the prior variance of an effect that shows no evidence, in squared standard errors
+
+
+@dataclass
+class Evoked(Family):
+    """Whitened waveforms, with each band at the least number of samples that holds it.
+
+    Attributes
+    ----------
+    terms : ndarray, shape (bands, 2)
+        Each band's range of cosine terms. It has as many samples.
+    spans : ndarray, shape (views, 2)
+        Each view's range among the samples of all the bands, laid end to end.
+    whitener : ndarray, shape (components, channels)
+    gains : ndarray, shape (terms,)
+        They flatten the spectrum half way. All the way would spread an effect over time.
+    """
+
+    kind = "evoked"
+    phase_locked = True
+
+    views: np.ndarray
+    terms: np.ndarray
+    spans: np.ndarray
+    whitener: np.ndarray
+    gains: np.ndarray
+
+    @classmethod
+    def fit(cls, X: np.ndarray, search: Search) -> tuple[Self, np.ndarray] | None:
+        duration = X.shape[2] / search.sfreq
+        edges = np.clip(_EDGES, search.low_hz, search.high_hz)
+        terms, views, spans = [], [], []
+        for low, high in pairwise(edges):
+            first, last = np.ceil(2 * duration * np.array([low, high]) - 1e-9).astype(int)
+            if (count := last - first) > 0:
+                offset = first - terms[0][0] if terms else 0
+                terms.append((first, last))
+                for start, stop in _windows(count, duration):
+                    views.append((low, high, start * duration / count, stop * duration / count))
+                    spans.append((offset + start, offset + stop))
+        if not terms:
+            return None
+        cosines = _cosines(X, np.array(terms))
+        whitener = fit_whitener(cosines, search.n_components)
+        power = np.median(mix(whitener, cosines) ** 2, axis=0).mean(axis=0)
+        gains = (power / max(power.mean(), 1e-30)).clip(min=1e-4) ** -0.25
+        family = cls(np.array(views), np.array(terms), np.array(spans), whitener, gains)
+        return family, family._waveforms(cosines)
+
+    def features(self, X: np.ndarray) -> np.ndarray:
+        """Return (trials, components, samples)."""
+        return self._waveforms(_cosines(X, self.terms))
+
+    def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
+        size, n_samples = features.shape[1:]
+        differences = np.tensordot(between_classes(members).T, features, 1)
+        freedom = degrees_of_freedom(members)
+        ratios = np.sum(differences**2, axis=0) / features.var(axis=0, ddof=1).clip(min=1e-20)
+        samples = np.arange(n_samples)
+        covers = (self.spans[:, :1] <= samples) & (samples < self.spans[:, 1:])
+        lengths = covers.sum(axis=1)
+        ratio = covers @ ratios.mean(axis=0) / (freedom * lengths)
+        evidence = chi_square_z(ratio, freedom * size * lengths * self._independence())
+
+        # A sample's prior variance is the excess that the windows around it show.
+        weights = evidence.clip(min=0) ** 2 + 1e-9
+        excess = np.sqrt((ratio - 1).clip(min=0) ** 2 @ covers / covers.sum(axis=0))
+        in_time = np.sqrt(excess + _UNSEEN)
+        return Readout(evidence, weights, *fit_waveforms(features, members, in_time, penalty))
+
+    def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:
+        return np.tensordot(features, readout.coef, 2) + readout.intercept
+
+    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
+        coef = readout.coef[:, slice(*self.spans[view])]
+        return self.whitener.T @ leading_directions(coef.transpose(2, 0, 1))
+
+    def _waveforms(self, cosines: np.ndarray) -> np.ndarray:
+        whitened = mix(self.whitener, cosines).astype(np.float64)
+        # Whitening by the mean covariance plus the trial's own turns down its artefacts.
+        own = whitened @ whitened.mT / whitened.shape[2]
+        whitened = powm(own + np.eye(len(self.whitener)), -0.5) @ whitened * self.gains
+        bands = np.split(whitened, self.terms[1:, 0] - self.terms[0, 0], axis=2)
+        return np.concatenate([fft.idct(band, norm="ortho") for band in bands], axis=2)
+
+    def _independence(self) -> np.ndarray:
+        """Return the share of each view's samples that its uneven spectrum leaves independent."""
+        starts = self.terms[:, 0] - self.terms[0, 0]
+        powers = np.split(self.gains**-2.0, starts[1:])
+        shares = np.array([power.mean() ** 2 / np.mean(power**2) for power in powers])
+        return shares[np.searchsorted(starts, self.spans[:, 0], side="right") - 1]
+
+
+def fit_waveforms(
+    waveforms: np.ndarray, members: np.ndarray, gains: np.ndarray, penalty: float | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Fit a ridge classifier that expects an effect to come from few places in the head.
+
+    Its prior is the product of `gains`, one for each sample, and of a spatial part that favours
+    the directions in which the class means differ. Returns the coefficients, (components,
+    samples, classes), the intercept and the penalty.
+    """
+    weighted = waveforms * gains
+    differences = np.tensordot(between_classes(members).T, weighted, 1)
+    scatter = np.sum(differences @ differences.mT, axis=0)
+    scatter = scatter / max(np.trace(scatter), 1e-30) + 1e-6 * np.eye(len(scatter))
+    in_space = powm(scatter, 0.25)
+    flat = (in_space @ weighted).reshape(len(members), -1).astype(np.float32)
+    coef, intercept, penalty = fit_ridge(flat, members, penalty)
+    coef = np.tensordot(in_space, coef.reshape(*waveforms.shape[1:], -1), 1) * gains[:, None]
+    return coef, intercept, penalty
+
+
+def _cosines(X: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    return fft.dct(X, norm="ortho")[..., terms[0, 0] : terms[-1, 1]].copy()
+
+
+def _windows(n_samples: int, duration: float) -> list[tuple[int, int]]:
+    """Return windows of many lengths up to the whole trial, each overlapping its neighbours."""
+    windows = {(0, n_samples)}
+    length = max(2, round(_SHORTEST / duration * n_samples))
+    while length < n_samples:
+        starts = [*range(0, n_samples - length, max(length // 3, 1)), n_samples - length]
+        windows |= {(start, start + length) for start in starts}
+        length = round(1.5 * length)
+    return sorted(windows)

@@ -1,0 +1,111 @@
+"""What the families of views have in common.
+
+A view is a feature vector of a trial that needs no labels, such as the covariance in one band and
+one time window. A family holds all the views that are computed alike, and makes one linear
+classifier of those in which the classes differ.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to look for views."""
+
+    sfreq: float
+    low_hz: float
+    high_hz: float
+    n_components: int
+
+
+@dataclass(frozen=True)
+class Readout:
+    """What a family learned from labelled trials.
+
+    Attributes
+    ----------
+    evidence : ndarray, shape (views,)
+        How much the classes differ in each view, as a z-score.
+    weights : ndarray, shape (views,)
+        Each view's weight in the classifier. Those that it leaves out have zero.
+    coef, intercept : ndarray
+        The classifier, in a shape that is the family's own.
+    penalty : float
+        Its ridge penalty, in units of a trial's squared length.
+    plausibility : float
+        From 0 to 1: whether the family found anything of the kind that it looks for.
+    """
+
+    evidence: np.ndarray
+    weights: np.ndarray
+    coef: np.ndarray
+    intercept: np.ndarray
+    penalty: float
+    plausibility: float = 1.0
+
+
+class Family(ABC):
+    """Views of one kind. Subclasses are dataclasses of arrays and numbers, so that they save.
+
+    Attributes
+    ----------
+    views : ndarray, shape (views, 4)
+        Each view's edges: low and high in Hz, start and stop in seconds from the first sample.
+    """
+
+    kind: ClassVar[str]
+    phase_locked: ClassVar[bool] = False
+    views: np.ndarray
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, X: np.ndarray, search: Search) -> tuple[Self, np.ndarray] | None:
+        """Return the family for these trials, and their features; None if they allow no view."""
+
+    @abstractmethod
+    def features(self, X: np.ndarray) -> np.ndarray:
+        """Return the features of new trials, with trials on the first axis."""
+
+    @abstractmethod
+    def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
+        """Weigh the views and fit a classifier. `members` is one-hot, (trials, classes)."""
+
+    @abstractmethod
+    def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:
+        """Return a score for each trial and class."""
+
+    @abstractmethod
+    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
+        """Return the filters that a view of positive weight leans on, (channels, k), best first."""
+
+
+def contrasts(members: np.ndarray) -> np.ndarray:
+    """Return for each class the unit vector over trials that sets it against all the others."""
+    centred = members - members.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0).clip(min=1e-12)
+
+
+def between_classes(members: np.ndarray) -> np.ndarray:
+    """Return B, (trials, classes), such that ‖Bᵀx‖² is the sum of squares between the classes."""
+    return (members - members.mean(axis=0)) / np.sqrt(members.sum(axis=0).clip(min=1))
+
+
+def degrees_of_freedom(members: np.ndarray) -> int:
+    """Return one less than the number of classes that have a trial."""
+    return max(int(members.any(axis=0).sum()) - 1, 1)
+
+
+def chi_square_z(ratio: np.ndarray, freedom: np.ndarray | float) -> np.ndarray:
+    """Return the z-score of a χ² that is `ratio` times its mean (Wilson and Hilferty, 1931)."""
+    variance = 2 / (9 * freedom)
+    return (np.cbrt(ratio.clip(min=0)) - 1 + variance) / np.sqrt(variance)
+
+
+def leading_directions(matrices: np.ndarray) -> np.ndarray:
+    """Return the left singular vectors of matrices side by side, (..., k, m) -> (k, k)."""
+    side_by_side = np.moveaxis(matrices, -2, 0).reshape(matrices.shape[-2], -1)
+    return np.linalg.eigh((side_by_side @ side_by_side.conj().T).real)[1][:, ::-1]

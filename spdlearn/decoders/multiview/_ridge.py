@@ -1,0 +1,65 @@
+"""Ridge regression on class indicators, in time that grows linearly with the trials."""
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+_PENALTIES = np.logspace(-1.5, 2.5, 9)  # in units of a trial's squared length
+_DIRECT = 1000  # the largest system that is factorised
+
+
+def fit_ridge(
+    features: np.ndarray, members: np.ndarray, penalty: float | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the coefficients, (features, classes), the intercept and the penalty.
+
+    Without a `penalty`, closed-form leave-one-out chooses it. The scores have no mean on the
+    training trials. `features` is overwritten.
+    """
+    mean = features.mean(axis=0)
+    features -= mean
+    length = float(np.einsum("nd,nd->n", features, features).mean())
+    targets = members - members.mean(axis=0)
+    if not length > 1e-20:
+        return np.zeros((len(mean), members.shape[1])), np.zeros(members.shape[1]), penalty or 1.0
+    features /= np.sqrt(length)
+    if penalty is None:
+        # The best penalty is a ratio of noise to signal, which a part of the trials tells too.
+        step = 1 if min(features.shape) <= _DIRECT else -(-len(features) // _DIRECT)
+        penalty = _best_penalty(features[::step], targets[::step])
+    coef = _solve(features, targets.astype(features.dtype), penalty) / np.sqrt(length)
+    return coef, -mean @ coef, penalty
+
+
+def _best_penalty(features: np.ndarray, targets: np.ndarray) -> float:
+    n_trials, size = features.shape
+    if size < n_trials:
+        values, vectors = np.linalg.eigh((features.T @ features).astype(np.float64))
+        basis = features @ vectors / np.sqrt(values.clip(min=1e-6))
+    else:
+        values, basis = np.linalg.eigh((features @ features.T).astype(np.float64))
+    values, projected, squares = values.clip(min=0), basis.T @ targets, basis**2
+    errors = []
+    for penalty in _PENALTIES:
+        passed = values / (values + penalty)
+        residuals = targets - basis @ (passed[:, None] * projected)
+        leverage = squares @ passed + 1 / n_trials
+        errors.append(np.sum((residuals / (1 - leverage).clip(min=1e-6)[:, None]) ** 2))
+    return float(_PENALTIES[np.argmin(errors)])
+
+
+def _solve(features: np.ndarray, targets: np.ndarray, penalty: float) -> np.ndarray:
+    n_trials, size = features.shape
+    if min(n_trials, size) > _DIRECT:
+        normal = LinearOperator(
+            (size, size), lambda w: features @ w @ features + penalty * w, dtype=features.dtype
+        )
+        return np.stack([cg(normal, each @ features, rtol=1e-3)[0] for each in targets.T], axis=1)
+    if size < n_trials:
+        return _solve_shifted(features.T @ features, features.T @ targets, penalty)
+    return (_solve_shifted(features @ features.T, targets, penalty).T @ features).T
+
+
+def _solve_shifted(gram: np.ndarray, right: np.ndarray, shift: float) -> np.ndarray:
+    factor = linalg.cho_factor(gram + shift * np.eye(len(gram)), check_finite=False)
+    return linalg.cho_solve(factor, right, check_finite=False).astype(gram.dtype)
