@@ -277,6 +277,8 @@ class MultiViewClassifier(Decoder):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         decoder = super()._restore(state)
-        decoder.families_ = [_FAMILIES[each["name"]](**each["family"]) for each in state["families"]]
+        decoder.families_ = [
+            _FAMILIES[each["name"]](**each["family"]) for each in state["families"]
+        ]
         decoder.readouts_ = [Readout(**each["readout"]) for each in state["families"]]
         return decoder

@@ -159,7 +159,7 @@ def _band_signals(
         count = n_steps * int(np.ceil(2.5 * (high - low) * n_times / sfreq / n_steps))
         times = (padding + (np.arange(count) + 0.5) * n_times / count - 0.5) / sfreq
         waves = np.exp(2j * np.pi * np.outer(frequencies[near], times))
-        waves *= 4 ** -offsets[near, None] ** 2 / length
+        waves *= 4 ** -(offsets[near, None] ** 2) / length
         signals = spectra[..., near].reshape(-1, len(near)) @ waves.astype(np.complex64)
         yield signals.reshape(*X.shape[:2], count)
 
