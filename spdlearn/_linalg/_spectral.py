@@ -6,7 +6,10 @@ so there is no threshold for ties, and nothing that couples the matrices of a ba
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from spdlearn._base import congruence
 from spdlearn._linalg._arrays import Array, namespace
@@ -30,9 +33,9 @@ class ScalarFunction(NamedTuple):
         return compose(eigenvectors, self.value(eigenvalues))
 
     def slopes(self, eigenvalues: Array) -> Array:
-        """The matrix K of divided differences."""
-        xp, column, row = namespace(eigenvalues), eigenvalues[..., None], eigenvalues[..., None, :]
-        return self.slope(xp.maximum(column, row), xp.minimum(column, row))
+        """The matrix K of divided differences, for ascending eigenvalues."""
+        rows, columns, places = _triangle(eigenvalues.shape[-1])
+        return _take(self.slope(_take(eigenvalues, rows), _take(eigenvalues, columns)), places)
 
 
 def logm(matrices: Array) -> Array:
@@ -70,11 +73,10 @@ def clamped(function: ScalarFunction, minimum: Array | float) -> ScalarFunction:
     """
 
     def slope(high: Array, low: Array) -> Array:
-        floor = minimum[..., None] if getattr(minimum, "ndim", 0) else minimum
-        if (low > floor).all():  # the usual case, which gives the same for less
+        if (low > minimum).all():  # the usual case, which gives the same for less
             return function.slope(high, low)
-        top, bottom = high.clip(floor, None), low.clip(floor, None)
-        share = namespace(low).where(high == low, high > floor, (top - bottom) / (high - low))
+        top, bottom = high.clip(minimum, None), low.clip(minimum, None)
+        share = namespace(low).where(high == low, high > minimum, (top - bottom) / (high - low))
         return function.slope(top, bottom) * share
 
     def sensitivity(values: Array) -> Array:
@@ -94,6 +96,22 @@ def compose(eigenvectors: Array, eigenvalues: Array) -> Array:
 def scale_in_eigenbasis(matrices: Array, eigenvectors: Array, factors: Array) -> Array:
     """U (K ∘ (Uᵀ V U)) Uᵀ."""
     return congruence(eigenvectors, factors * congruence(eigenvectors.mT, matrices))
+
+
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows and the columns of a lower triangle, and each entry's place in it, (size, size)."""
+    rows, columns = np.tril_indices(size)
+    places = np.empty((size, size), dtype=rows.dtype)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows, columns, places
+
+
+def _take(vectors: Array, index: np.ndarray) -> Array:
+    """`vectors[..., index]`, stored by rows."""
+    if isinstance(vectors, np.ndarray):
+        return vectors.take(index, axis=-1)
+    return vectors[..., namespace(vectors).as_tensor(index, device=vectors.device)]
 
 
 def _log_slope(high: Array, low: Array) -> Array:

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_MOST_WORK = 1e6  # multiply-adds in one product: beyond, NumPy's BLAS starts threads of its own
+_MOST_WORK = 10**6  # multiply-adds in one call: beyond, NumPy's BLAS copies and starts threads
+_LARGEST_FACTOR = 10**5  # entries: so that a call takes ten rows at the least
 _LEAST_WORK = 3e4  # in the whole batch: below, the detour costs more than it saves
 _MOST_THREADS = 4  # with more, torch makes up for it by sharing the batch
 
@@ -30,11 +31,36 @@ def _suits_numpy(left: Tensor, right: Tensor) -> bool:
         and left.dtype is right.dtype
         and left.dtype in (torch.float32, torch.float64)
         and inner == right.shape[-2]
-        and rows * inner * columns <= _MOST_WORK
+        and inner * min(rows, columns) <= _LARGEST_FACTOR
         and max(left.numel() * columns, right.numel() * rows) >= _LEAST_WORK
         and torch.get_num_threads() <= _MOST_THREADS
         and not torch._C._are_functorch_transforms_active()  # their tensors have no memory to share
     )
+
+
+@np.errstate(all="ignore")
+def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """BLAS is at its best on small products whose right factor is stored by rows."""
+    rows, (inner, columns) = left.shape[-2], right.shape[-2:]
+    if right.strides[-1] != right.itemsize:
+        if right.size > left.size:  # copy the smaller of the two
+            return _multiply(right.mT, left.mT.copy()).mT
+        right = right.copy()
+    if rows * inner * columns <= _MOST_WORK:
+        return left @ right
+    batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+    product = np.empty((*batch, rows, columns), left.dtype)
+    if rows >= columns:
+        for part in _blocks(rows, _MOST_WORK // (inner * columns)):
+            np.matmul(left[..., part, :], right, out=product[..., part, :])
+    else:
+        for part in _blocks(columns, _MOST_WORK // (inner * rows)):
+            np.matmul(left, right[..., part], out=product[..., part])
+    return product
+
+
+def _blocks(count: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 class _Matmul(torch.autograd.Function):
@@ -42,14 +68,7 @@ class _Matmul(torch.autograd.Function):
     def forward(ctx: Any, left: Tensor, right: Tensor) -> Tensor:
         ctx.save_for_backward(left, right)
         ctx.save_for_forward(left, right)
-        first, second = left.numpy(force=True), right.numpy(force=True)
-        # BLAS is at its best when the right factor is stored by rows. Copy the smaller to get that.
-        with np.errstate(all="ignore"):
-            if second.strides[-1] == second.itemsize:
-                return torch.from_numpy(first @ second)
-            if second.size < first.size:
-                return torch.from_numpy(first @ np.ascontiguousarray(second))
-            return torch.from_numpy((second.mT @ np.ascontiguousarray(first.mT)).mT)
+        return torch.from_numpy(_multiply(left.numpy(force=True), right.numpy(force=True)))
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:

@@ -4,6 +4,7 @@ Each is prepared once from the trials. It then maps M networks' taps, (M, I, L),
 filters, (M, maps, size, d), to Wᵀ Σ W for some of the trials, (M, n, maps, d, d).
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +13,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
+from spdlearn._linalg import TILE, correlate, mix
 from spdlearn.geometry import matmul, unvech, vech
 from spdlearn.nn import fast_length
 
@@ -33,6 +35,11 @@ class Sizes(NamedTuple):
     @property
     def n_pairs(self) -> int:
         return self.n_chans * (self.n_chans + 1) // 2
+
+    @property
+    def n_tiles(self) -> int:
+        """How many tiles the pairs of channels fill."""
+        return -(-self.n_pairs // TILE)
 
     @property
     def n_fft(self) -> int:
@@ -84,35 +91,49 @@ class Covariances(Identity):
 class Lags(Identity):
     """Y Yᵀ = Σ_τ r[τ] S[τ], for the filter's autocorrelation r and the lagged covariances S.
 
-    An epoch's cost does not depend on the length of the trials.
+    An epoch's cost does not depend on the length of the trials. The table holds vech(S[τ]), padded
+    with zeros and cut into tiles: (trials, tiles, lags, TILE).
     """
 
     def __init__(self, trials: Tensor, factor: float, sizes: Sizes, dtype: torch.dtype) -> None:
-        n_times, n_taps = sizes.n_times, sizes.n_taps
-        self.table = trials.new_zeros((len(trials), sizes.n_pairs, n_taps), dtype=dtype)
-        self.power = trials.new_zeros((len(trials), n_taps), dtype=dtype)
+        # S is a cosine transform of the cross-spectra, which is a quarter of the products in time.
+        lags = torch.arange(sizes.n_taps, dtype=torch.float64, device=trials.device)
+        bins = torch.arange(sizes.n_fft // 2 + 1, dtype=torch.float64, device=trials.device)
+        cosines = 2 * torch.cos(2 * math.pi / sizes.n_fft * bins[:, None] * lags)
+        cosines[:, 0] = 1  # every other lag also stands for its negative
+        cosines = cosines.to(dtype)
+        weights = vech(cosines.new_ones(sizes.n_chans, sizes.n_chans))
+
+        self.table = cosines.new_empty((len(trials), sizes.n_tiles, sizes.n_taps, TILE))
+        self.power = cosines.new_empty((len(trials), sizes.n_taps))
         for start in range(0, len(trials), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            block = (trials[rows] * (factor / (n_times + n_taps - 2) ** 0.5)).to(dtype)
-            for lag in range(min(n_taps, n_times)):
-                product = block[..., : n_times - lag] @ block[..., lag:].mT
-                both_ways = product + product.mT if lag else product
-                self.table[rows, :, lag] = vech(both_ways)
-                self.power[rows, lag] = both_ways.diagonal(dim1=-2, dim2=-1).mean(-1)
+            spectra = _weighted_spectra(trials[rows], factor, sizes).to(dtype)
+            real, imaginary = spectra[..., 0].contiguous(), spectra[..., 1].contiguous()
+            lagged = cosines.new_zeros((len(spectra), sizes.n_tiles * TILE, sizes.n_taps))
+            for i in range(sizes.n_chans):  # row i of the lower triangle
+                cross = real[:, i, None] * real[:, : i + 1]
+                cross.addcmul_(imaginary[:, i, None], imaginary[:, : i + 1])
+                pairs = slice(i * (i + 1) // 2, (i + 1) * (i + 2) // 2)
+                torch.mul(matmul(cross, cosines), weights[pairs, None], out=lagged[:, pairs])
+            self.table[rows] = lagged.unflatten(1, (-1, TILE)).mT
+            self.power[rows] = lagged[:, : sizes.n_pairs][:, weights == 1].mean(1)
 
     @staticmethod
     def cost(sizes: Sizes) -> float:
         """An epoch's time for one trial, in multiply-adds."""
         outputs = sizes.n_components * (sizes.n_components + 1) / 2
-        # Reading a number of the table costs about as much as a dozen products with it.
+        # Reading a number of the table costs about as much as eight products with it, and the
+        # kernel does those three times as fast as BLAS does the other identity's.
         return sizes.n_pairs * (
-            sizes.n_taps * (sizes.n_filters + 12) + 3 * sizes.n_filters * outputs
+            sizes.n_taps * (sizes.n_filters + 8) / 3 + 2 * sizes.n_filters * outputs
         )
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self.table[index]
-        covariances = matmul(lagged, _autocorrelation(taps).flatten(0, 1).T).permute(2, 0, 1)
-        projected = matmul(covariances.contiguous(), _congruence_matrix(filters).flatten(0, 1))
+        covariances = _Mix.apply(lagged.flatten(0, 1), _autocorrelation(taps).flatten(0, 1))
+        covariances = covariances.reshape(len(covariances), len(lagged), -1)
+        projected = matmul(covariances, _congruence_matrix(filters).flatten(0, 1))
         return unvech(projected.unflatten(0, taps.shape[:2]).transpose(1, 2))
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
@@ -132,14 +153,11 @@ class Spectra(Identity):
     def __init__(self, trials: Tensor, factor: float, sizes: Sizes, dtype: torch.dtype) -> None:
         self.n_fft = sizes.n_fft
         n_bins = self.n_fft // 2 + 1
-        # Every bin but the first and the last also stands for its negative frequency.
-        counts = pad(trials.new_full((n_bins - 2,), 2.0), (1, 1), value=1.0)
-        weights = factor * (counts / (self.n_fft * (sizes.n_times + sizes.n_taps - 2))).sqrt()
         self.table = trials.new_empty((len(trials), sizes.n_chans, 2 * n_bins), dtype=dtype)
         self.power = trials.new_empty((len(trials), n_bins), dtype=dtype)
         for start in range(0, len(trials), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            spectra = torch.view_as_real(torch.fft.rfft(trials[rows], self.n_fft) * weights)
+            spectra = _weighted_spectra(trials[rows], factor, sizes)
             self.table[rows] = spectra.flatten(-2)
             self.power[rows] = spectra.square().sum(-1).mean(-2)
 
@@ -174,6 +192,25 @@ class Spectra(Identity):
         return torch.view_as_real(torch.fft.rfft(taps, self.n_fft)).square().sum(-1)
 
 
+class _Mix(torch.autograd.Function):
+    """`spdlearn._linalg.mix`, with the gradient of its weights."""
+
+    @staticmethod
+    def forward(ctx: Any, table: Tensor, weights: Tensor) -> Tensor:
+        ctx.save_for_backward(table)
+        if table.is_cpu:
+            return torch.from_numpy(mix(table.numpy(), weights.numpy(force=True)))
+        return mix(table, weights)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor]:
+        (table,) = ctx.saved_tensors
+        if table.is_cpu:
+            return None, torch.from_numpy(correlate(table.numpy(), gradient.numpy(force=True)))
+        return None, correlate(table, gradient)
+
+
 class _WeightedGram(torch.autograd.Function):
     """Z diag(g) Zᵀ for Z (n, ..., d, F) and g (..., F), in half of autograd's passes over Z."""
 
@@ -191,6 +228,14 @@ class _WeightedGram(torch.autograd.Function):
         return mixed.mul_(gains.unsqueeze(-2)), to_gains
 
 
+def _weighted_spectra(trials: Tensor, factor: float, sizes: Sizes) -> Tensor:
+    """Spectra (n, C, bins, 2) whose products, summed over the bins, are scaled covariances."""
+    # Every bin but the first and the last also stands for its negative frequency.
+    counts = pad(trials.new_full((sizes.n_fft // 2 - 1,), 2.0), (1, 1), value=1.0)
+    weights = factor * (counts / (sizes.n_fft * (sizes.n_times + sizes.n_taps - 2))).sqrt()
+    return torch.view_as_real(torch.fft.rfft(trials, sizes.n_fft)) * weights[:, None]
+
+
 def _autocorrelation(taps: Tensor) -> Tensor:
     n_taps = taps.shape[-1]
     shifted = pad(taps, (0, n_taps - 1)).unfold(-1, n_taps, 1)
@@ -198,12 +243,11 @@ def _autocorrelation(taps: Tensor) -> Tensor:
 
 
 def _congruence_matrix(filters: Tensor) -> Tensor:
-    """The matrix that takes vech(Σ) to vech(Wᵀ Σ W)."""
-    size, width = filters.shape[-2:]
-    rows, columns = torch.tril_indices(size, size, device=filters.device)
-    first, second = torch.tril_indices(width, width, device=filters.device)
-    left, right = filters.index_select(-1, first), filters.index_select(-1, second)
-    products = left.index_select(-2, rows) * right.index_select(-2, columns)
-    products = products + left.index_select(-2, columns) * right.index_select(-2, rows)
-    weights = vech(filters.new_ones(size, size))[:, None] * vech(filters.new_ones(width, width))
-    return products * (weights / 2)
+    """The matrix that takes vech(Σ), padded to whole tiles, to vech(Wᵀ Σ W)."""
+    # Entry (a, b) of the result is the inner product of Σ with (w_a w_bᵀ + w_b w_aᵀ) / 2.
+    width = filters.shape[-1]
+    pairs = torch.tril_indices(width, width, device=filters.device).T
+    both = filters.mT[..., pairs, :]
+    weights = vech(filters.new_ones(width, width))[:, None, None] / 2
+    rows = vech(matmul(both.mT, both.flip(-2) * weights))
+    return pad(rows, (0, -rows.shape[-1] % TILE)).mT

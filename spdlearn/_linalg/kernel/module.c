@@ -8,12 +8,14 @@
 #include "sets.h"
 
 /* Raise this, here and in _base/_kernel.py, when a function's arguments or meaning change. */
-#define INTERFACE 1
+#define INTERFACE 2
 
 enum { SOLVED, NOT_FINITE, NOT_CONVERGED };
 
 static InstructionSet sets[3];
 static int n_sets;
+
+static void *aligned(char *memory) { return memory + 64 - (uintptr_t)memory % 64; }
 
 static int all_finite(const double *numbers, Py_ssize_t count) {
     uint64_t carries = 0; /* an exponent of all ones carries into the sign bit */
@@ -57,11 +59,10 @@ static PyObject *call(int inverting, PyObject *args) {
     } else if (!(memory = malloc(64 * (2 * WORK(n) + 1)))) {
         PyErr_NoMemory();
     } else {
-        void *work = memory + 64 - (uintptr_t)memory % 64;
         Py_ssize_t count = numbers.len / (8 * n);
         double *matrices = out.len ? out.buf : NULL;
         Py_BEGIN_ALLOW_THREADS
-        status = run_batch(inverting, set, n, count, in.buf, numbers.buf, matrices, work);
+        status = run_batch(inverting, set, n, count, in.buf, numbers.buf, matrices, aligned(memory));
         Py_END_ALLOW_THREADS
         free(memory);
     }
@@ -74,6 +75,34 @@ static PyObject *call(int inverting, PyObject *args) {
 static PyObject *eigh(PyObject *self, PyObject *args) { return call(0, args); }
 
 static PyObject *invert(PyObject *self, PyObject *args) { return call(1, args); }
+
+static PyObject *mix(PyObject *self, PyObject *args) {
+    int set, transposed, n;
+    Py_ssize_t first, last;
+    Py_buffer table, in, out;
+    const char *format = "ipinny*y*w*";
+    if (!PyArg_ParseTuple(args, format, &set, &transposed, &n, &first, &last, &table, &in, &out))
+        return NULL;
+    Py_ssize_t weights = (transposed ? out : in).len / 8, sums = (transposed ? in : out).len / 8;
+    char *memory = NULL;
+    if (set < 0 || set >= n_sets || n < 1 || first < 0 || last > table.len / 8 / n / TILE
+        || sums != weights / n * (table.len / 8 / n)) {
+        PyErr_SetString(PyExc_ValueError, "The buffers do not fit the size.");
+    } else if (!(memory = malloc(64 * (weights + 1)))) {
+        PyErr_NoMemory();
+    } else {
+        Mixture job = {table.buf, n, (int)(weights / n), first, last, table.len / 8 / n};
+        Py_BEGIN_ALLOW_THREADS
+        if (transposed) sets[set].correlate(job, out.buf, in.buf, aligned(memory));
+        else sets[set].mix(job, in.buf, out.buf);
+        Py_END_ALLOW_THREADS
+        free(memory);
+    }
+    PyBuffer_Release(&table);
+    PyBuffer_Release(&in);
+    PyBuffer_Release(&out);
+    return PyErr_Occurred() ? NULL : PyLong_FromLong(SOLVED);
+}
 
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(n_sets);
@@ -89,6 +118,8 @@ static PyMethodDef methods[] = {
      "eigh(set, size, matrices, values, rows) fills float64 buffers, of which `rows` may be empty.\n"
      "Returns 0, or 1 for NaN or infinity, or 2 if a matrix did not converge."},
     {"invert", invert, METH_VARARGS, "invert(set, size, matrices, pivots, inverses), as eigh."},
+    {"mix", mix, METH_VARARGS,
+     "mix(set, transposed, n, first, last, table, source, target) takes weights to sums, or back."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "What this CPU runs, widest first."},
     {NULL},
 };

@@ -11,6 +11,7 @@
 
 #define MAX_SIZE 128
 #define WORK(n) ((n) * (n) + 7 * (n) + 1)
+#define TILE 32
 #define PI 3.141592653589793
 
 #define JOIN_(name, isa) name##_##isa
@@ -20,6 +21,7 @@
 #define UNROLL _Pragma("GCC unroll 2")
 
 #define vec NAMED(doubles)
+#define unaligned NAMED(packed)
 #define mask NAMED(integers)
 /* Rows lie an odd number of vectors apart, or 32 and 64 channels would collide in the cache. */
 #define ROW(matrix, i) ((matrix) + (i) * (n | 1))
@@ -33,13 +35,23 @@
 /* Takes `count` matrices of size n, and gives n numbers and a matrix for each. */
 typedef int Kernel(int n, int count, const double *in, double *numbers, double *out, void *work);
 
+/* `count` sums over the n slices of a table, for its tiles from `first` up to `last`. */
+typedef struct {
+    const double *table;
+    int n, count;
+    ptrdiff_t first, last, stride; /* `stride` is the length of one whole sum */
+} Mixture;
+
 typedef struct {
     const char *name;
     int lanes;
     Kernel *eigh, *invert;
+    void (*mix)(Mixture, const double *, double *);
+    void (*correlate)(Mixture, double *, const double *, void *);
 } InstructionSet;
 
-#define DESCRIBE(isa, lanes) ((InstructionSet){#isa, lanes, eigh_##isa, invert_##isa})
+#define DESCRIBE(isa, lanes) \
+    ((InstructionSet){#isa, lanes, eigh_##isa, invert_##isa, mix_##isa, correlate_##isa})
 
 #if defined(__x86_64__)
 #include <immintrin.h>
