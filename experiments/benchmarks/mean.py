@@ -8,7 +8,6 @@ thread. For each accuracy, each library gets the loosest of its tolerances that 
 
 import os
 import sys
-import timeit
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -19,14 +18,15 @@ import numpy as np
 import torch
 from pyriemann.geometry.mean import mean_riemann
 from threadpoolctl import threadpool_limits
+from timing import best_times
 
 from spdlearn.geometry import distance, expm, logm, mean, sqrtm, whiten
 
 
-def fastest(solve: Callable[..., Any], truth: np.ndarray, accuracy: float) -> float:
+def loosest(solve: Callable[..., Any], truth: np.ndarray, accuracy: float) -> Callable[[], Any]:
     for tol in 10.0 ** -np.arange(1, 14):
         if distance(solve(tol=tol), truth) <= accuracy:
-            return min(timeit.repeat(partial(solve, tol=tol), number=1, repeat=7))
+            return partial(solve, tol=tol)
     raise RuntimeError(f"No tolerance reaches {accuracy}.")
 
 
@@ -52,8 +52,8 @@ def main(folder: Path) -> None:
     truth = mean_riemann(X, tol=1e-12, maxiter=100)
     print(f"The mean of {len(X)} matrices of {X.shape[1]} × {X.shape[1]}")
     for accuracy in (1e-6, 1e-8, 1e-10):
-        ours = fastest(partial(mean, torch.from_numpy(X)), truth, accuracy)
-        peer = fastest(partial(mean_riemann, X), truth, accuracy)
+        solvers = partial(mean, torch.from_numpy(X)), partial(mean_riemann, X)
+        ours, peer = best_times(*(loosest(each, truth, accuracy) for each in solvers), rounds=7)
         times = f"spdlearn {1e3 * ours:.0f} ms, pyRiemann {1e3 * peer:.0f} ms"
         print(f"  to a distance of {accuracy:.0e}: {times} ({peer / ours:.1f}×)")
     print("Megabytes kept for the backward pass")

@@ -3,24 +3,27 @@
     python experiments/benchmarks/training.py
 
 Both run on one thread on random trials, with one step an epoch. Ours is the whole of `fit_folds`
-with five folds, preparation and Lightning included: in its default float64, and in float32.
-The peer is a bare torch loop in float32, timed over a few epochs of one fold after a warm-up. It
-gets the fastest of two layouts of its convolution, and of one batch or batches of 32.
+with five folds, preparation included: in its default float64, and in float32. The peer is a bare
+torch loop in float32 over one fold. It gets the fastest of two layouts of its convolution, and of
+one batch or batches of 32. The rivals take turns, and each counts its shortest CPU time.
 """
 
 import multiprocessing
 import resource
-import time
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
 import torch
 from sklearn.model_selection import KFold
+from threadpoolctl import threadpool_limits
+from timing import best_times
 from torch import Tensor, nn
 
 from spdlearn.decoders import CNNSPDNetClassifier
 
-N_TIMES, SFREQ, N_CLASSES, N_FOLDS = 500, 250, 4, 5
+N_TIMES, SFREQ, N_CLASSES, N_FOLDS, N_EPOCHS = 500, 250, 4, 5, 200
 
 
 class Peer(nn.Module):
@@ -46,58 +49,54 @@ def random_trials(n_trials: int, n_chans: int) -> tuple[np.ndarray, np.ndarray]:
     return X, np.arange(n_trials) % N_CLASSES
 
 
-def ours(n_trials: int, n_chans: int, precision: str | None) -> tuple[float, float]:
-    """Seconds for an epoch of one model, and the process's peak memory in GB."""
-    torch.set_num_threads(1)
+def ours(n_trials: int, n_chans: int, precision: str | None = None) -> Callable[[], object]:
+    """Return what trains all the folds for all the epochs."""
     X, y = random_trials(n_trials, n_chans)
-    CNNSPDNetClassifier(sfreq=SFREQ, max_epochs=1).fit(X[:8], y[:8])  # imports Lightning
-    model = CNNSPDNetClassifier(sfreq=SFREQ, trainer={"precision": precision})
-    folds = [train for train, _ in KFold(N_FOLDS).split(y)]
-    start = time.perf_counter()
-    model.fit_folds(X, y, folds)
-    seconds = (time.perf_counter() - start) / (N_FOLDS * model.max_epochs)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    model = CNNSPDNetClassifier(sfreq=SFREQ, max_epochs=N_EPOCHS, trainer={"precision": precision})
+    return partial(model.fit_folds, X, y, [train for train, _ in KFold(N_FOLDS).split(y)])
 
 
-def peer(n_trials: int, n_chans: int, layout: str, batch_size: int) -> float:
-    """Seconds for an epoch of one model."""
+def peer(n_trials: int, n_chans: int, layout: str, batch_size: int) -> Callable[[], object]:
+    """Return what trains one fold for one epoch."""
     X, y = random_trials(n_trials * (N_FOLDS - 1) // N_FOLDS, n_chans)
-    inputs, labels = (
-        torch.from_numpy(X).float().split(batch_size),
-        torch.tensor(y).split(batch_size),
-    )
-    network, times = Peer(n_chans, layout), []
+    inputs = torch.from_numpy(X).float().split(batch_size)
+    labels = torch.tensor(y).split(batch_size)
+    network = Peer(n_chans, layout)
     optimizer = torch.optim.Adam(network.parameters(), lr=0.01)
-    for _ in range(4):
-        start = time.perf_counter()
+
+    def epoch() -> None:
         for batch, target in zip(inputs, labels, strict=True):
             optimizer.zero_grad()
             nn.functional.cross_entropy(network(batch), target).backward()
             optimizer.step()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times[1:]))
+
+    return epoch
 
 
-def ours_alone(n_trials: int, n_chans: int, precision: str | None = None) -> tuple[float, float]:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that the peak is its own
-        return pool.apply(ours, (n_trials, n_chans, precision))
+def alone(n_trials: int) -> tuple[float, float]:
+    """Seconds for a whole training, and the process's peak memory in GB."""
+    torch.set_num_threads(1)
+    with threadpool_limits(1):
+        (seconds,) = best_times(ours(n_trials, 22), rounds=1)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def main() -> None:
-    torch.set_num_threads(1)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that the peak is its own
+        (few, _), (many, memory) = pool.map(alone, [288, 2880])
+    print(f"Ten times the trials: {many / few:.1f} times the time, and a peak of {memory:.2f} GB")
     print("Milliseconds for an epoch of one model")
-    default = {}
     for size in [(288, 22), (288, 64)]:
-        default[size], single = ours_alone(*size)[0], ours_alone(*size, "32-true")[0]
-        ways = product(("image", "depthwise"), (size[0], 32))
-        theirs = min(peer(*size, layout, batch) for layout, batch in ways)
+        peers = [peer(*size, *way) for way in product(("image", "depthwise"), (size[0], 32))]
+        times = best_times(ours(*size), ours(*size, "32-true"), *peers, rounds=3)
+        theirs = min(times[2:])
         print(f"{size[0]} × {size[1]} × {N_TIMES}: spd_learn {1e3 * theirs:.0f}")
-        for name, mine in (("float64", default[size]), ("float32", single)):
-            print(f"  spdlearn in {name}: {1e3 * mine:.1f} ({theirs / mine:.0f}×)")
-    seconds, memory = ours_alone(2880, 22)
-    growth = seconds / default[288, 22]
-    print(f"Ten times the trials: {growth:.1f} times the time, and a peak of {memory:.2f} GB")
+        for name, total in zip(("float64", "float32"), times[:2], strict=True):
+            mine = total / (N_FOLDS * N_EPOCHS)
+            print(f"  spdlearn in {name}: {1e3 * mine:.1f} ({theirs / mine:.0f}×)", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    torch.set_num_threads(1)
+    with threadpool_limits(1):
+        main()

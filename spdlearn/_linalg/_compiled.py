@@ -51,7 +51,9 @@ def in_kernel(
 def _largest_size(count: int) -> int:
     """The largest size at which the kernel beats LAPACK, which takes one matrix at a time."""
     if count == 1:
-        return 28
-    if count < 4 or kernel.lanes() == 2:
+        return 32
+    if kernel.lanes() == 2:
         return 44
+    if count < 4:
+        return 64
     return 80 if count < 16 else 128

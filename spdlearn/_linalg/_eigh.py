@@ -1,6 +1,6 @@
 """Symmetric eigendecompositions: many small ones in the compiled kernel, the rest in LAPACK."""
 
-import math
+from functools import cache
 
 import numpy as np
 
@@ -50,7 +50,13 @@ def _orient(vectors: Array) -> None:
 
     No vector with a simple pattern, such as (1, −1) or an axis, is orthogonal to those weights.
     """
-    xp, size = namespace(vectors), vectors.shape[-1]
-    weights = 1 / (xp.arange(size, dtype=vectors.dtype, device=vectors.device) + math.pi)
-    products = weights @ vectors
-    vectors *= xp.copysign(xp.ones_like(products), products)[..., None, :]
+    xp, weights = namespace(vectors), _sign_weights(vectors.shape[-1])
+    if xp is np:
+        vectors *= np.copysign(1.0, weights @ vectors)
+    else:
+        vectors *= xp.where(vectors.new_tensor(weights) @ vectors < 0, -1, 1)
+
+
+@cache
+def _sign_weights(size: int) -> np.ndarray:
+    return 1 / (np.arange(size)[None] + np.pi)

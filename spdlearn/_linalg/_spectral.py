@@ -53,7 +53,7 @@ def powm(matrices: Array, exponent: float) -> Array:
     return power(exponent).of(matrices)
 
 
-def power(exponent: float) -> ScalarFunction:
+def power(exponent: Array | float) -> ScalarFunction:
     """λ to the `exponent`."""
 
     def slope(high: Array, low: Array) -> Array:

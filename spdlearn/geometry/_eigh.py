@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from spdlearn import _linalg
-from spdlearn.geometry._matrices import check_square
+from spdlearn.geometry._matrices import check_square, is_transformed
 
 
 class Eigenpairs(NamedTuple):
@@ -66,7 +66,7 @@ def eigh(matrices: Tensor) -> Eigenpairs:
 
 def eigvalsh(matrices: Tensor) -> Tensor:
     """The eigenvalues of float64 matrices, with no eigenvectors unless a gradient needs them."""
-    if matrices.requires_grad:
+    if matrices.requires_grad or is_transformed():
         return _eigh(matrices)[0]
     try:
         return _linalg.eigvalsh(matrices)
@@ -76,6 +76,8 @@ def eigvalsh(matrices: Tensor) -> Tensor:
 
 def decompose(matrices: _linalg.Array) -> tuple[_linalg.Array, _linalg.Array]:
     """`_linalg.eigh`, with the error that a user of torch expects."""
+    if is_transformed():
+        return torch.linalg.eigh(matrices)
     try:
         return _linalg.eigh(matrices)
     except _linalg.NotFiniteError:
@@ -83,20 +85,20 @@ def decompose(matrices: _linalg.Array) -> tuple[_linalg.Array, _linalg.Array]:
 
 
 def _eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
-    return _Eigh.apply(matrices) if matrices.requires_grad else decompose(matrices)
+    if matrices.requires_grad and not is_transformed():
+        return _Eigh.apply(matrices)
+    return decompose(matrices)
 
 
 class _Eigh(torch.autograd.Function):
     """Its backward pass is made of torch's operations, and so has a derivative of its own."""
 
     @staticmethod
-    def forward(matrices: Tensor) -> tuple[Tensor, Tensor]:
-        return decompose(matrices.detach())
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Tensor], output: tuple[Tensor, Tensor]) -> None:
+    def forward(ctx: Any, matrices: Tensor) -> tuple[Tensor, Tensor]:
+        values, vectors = decompose(matrices.detach())
         ctx.set_materialize_grads(False)
-        ctx.save_for_backward(*output)
+        ctx.save_for_backward(values, vectors)
+        return values, vectors
 
     @staticmethod
     def backward(ctx: Any, to_values: Tensor | None, to_vectors: Tensor | None) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from spdlearn._linalg import karcher_gradients, karcher_mean
-from spdlearn.geometry._matrices import to_arrays, to_tensor
+from spdlearn.geometry._matrices import suits_numpy, to_arrays, to_tensor
 
 
 class KarcherMean(torch.autograd.Function):
@@ -17,7 +17,7 @@ class KarcherMean(torch.autograd.Function):
     def forward(ctx: Any, matrices: Tensor, weights: Tensor, tol: float, max_iter: int) -> Tensor:
         # Autocast would round the float32 products of a Newton step to half precision.
         with torch.autocast(matrices.device.type, enabled=False):
-            arrays = to_arrays(matrices, weights)
+            arrays = to_arrays(matrices, weights, in_numpy=suits_numpy(matrices))
             mean = to_tensor(karcher_mean(arrays[0], arrays[1], tol, max_iter))
         ctx.save_for_backward(matrices, weights, mean)
         return mean
@@ -25,5 +25,6 @@ class KarcherMean(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        to_matrices, to_weights = karcher_gradients(*to_arrays(*ctx.saved_tensors, gradient))
+        arrays = to_arrays(*ctx.saved_tensors, gradient, in_numpy=suits_numpy(gradient))
+        to_matrices, to_weights = karcher_gradients(*arrays)
         return to_tensor(to_matrices), to_tensor(to_weights), None, None

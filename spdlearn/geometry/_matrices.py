@@ -68,15 +68,30 @@ def check_square(*matrices: Tensor) -> tuple[list[Tensor], torch.dtype]:
             shapes = " and ".join(str(tuple(each.shape)) for each in tensors)
             raise InputError(f"Expected square matrices of one size, (..., C, C), not {shapes}.")
     dtype = reduce(torch.promote_types, (tensor.dtype for tensor in tensors), torch.float32)
+    if dtype.is_complex:
+        raise InputError("Expected real matrices, not complex ones.")
     return tensors, dtype
 
 
-def to_arrays(matrices: Tensor, *others: Tensor) -> list[Array]:
-    """Detach tensors for `spdlearn._linalg`, in float64: as NumPy arrays where that is faster."""
-    tensors = [each.detach().double() for each in (matrices, *others)]
-    if matrices.is_cpu and matrices.shape[-1] <= _LARGEST_IN_NUMPY:
-        return [each.numpy(force=True) for each in tensors]
-    return tensors
+def is_transformed() -> bool:
+    """Whether torch is tracing, compiling or transforming, and so must see every operation."""
+    return (
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+        or torch.autograd.forward_ad._current_level >= 0
+    )
+
+
+def suits_numpy(matrices: Tensor) -> bool:
+    """Whether `spdlearn._linalg` is faster on these matrices as NumPy arrays."""
+    return matrices.is_cpu and matrices.shape[-1] <= _LARGEST_IN_NUMPY and not is_transformed()
+
+
+def to_arrays(*tensors: Tensor, in_numpy: bool) -> list[Array]:
+    """Detach tensors for `spdlearn._linalg`, in float64."""
+    doubles = [each.detach().double() for each in tensors]
+    return [each.numpy(force=True) for each in doubles] if in_numpy else doubles
 
 
 def to_tensor(array: Array) -> Tensor:

@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from spdlearn.geometry._matrices import is_transformed
+
 _MOST_WORK = 10**6  # multiply-adds in one call: beyond, NumPy's BLAS copies and starts threads
 _LARGEST_FACTOR = 10**5  # entries: so that a call takes ten rows at the least
 _LEAST_WORK = 3e4  # in the whole batch: below, the detour costs more than it saves
@@ -13,8 +15,8 @@ _MOST_THREADS = 4  # with more, torch makes up for it by sharing the batch
 
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:
-    """`left @ right` for matrices of one type, outside autocast. Leading axes broadcast."""
-    return _Matmul.apply(left, right) if _suits_numpy(left, right) else left @ right
+    """`left @ right` for matrices outside autocast. Leading axes broadcast."""
+    return _Matmul.apply(left, right) if _pays(left, right) else left @ right
 
 
 def transform(factor: Tensor, matrices: Tensor) -> Tensor:
@@ -22,19 +24,19 @@ def transform(factor: Tensor, matrices: Tensor) -> Tensor:
     return matmul(matmul(factor, matrices), factor.mT)
 
 
-def _suits_numpy(left: Tensor, right: Tensor) -> bool:
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+def _pays(left: Tensor, right: Tensor) -> bool:
+    if is_transformed():
         return False
     (rows, inner), columns = left.shape[-2:], right.shape[-1]
     return (
         left.is_cpu
+        and right.is_cpu
         and left.dtype is right.dtype
         and left.dtype in (torch.float32, torch.float64)
         and inner == right.shape[-2]
         and inner * min(rows, columns) <= _LARGEST_FACTOR
         and max(left.numel() * columns, right.numel() * rows) >= _LEAST_WORK
         and torch.get_num_threads() <= _MOST_THREADS
-        and not torch._C._are_functorch_transforms_active()  # their tensors have no memory to share
     )
 
 
@@ -67,7 +69,6 @@ class _Matmul(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, left: Tensor, right: Tensor) -> Tensor:
         ctx.save_for_backward(left, right)
-        ctx.save_for_forward(left, right)
         return torch.from_numpy(_multiply(left.numpy(force=True), right.numpy(force=True)))
 
     @staticmethod
@@ -79,8 +80,3 @@ class _Matmul(torch.autograd.Function):
         if ctx.needs_input_grad[1]:
             to_right = matmul(left.mT, gradient).sum_to_size(right.shape)
         return to_left, to_right
-
-    @staticmethod
-    def jvp(ctx: Any, along_left: Tensor, along_right: Tensor) -> Tensor:
-        left, right = ctx.saved_tensors
-        return along_left @ right + left @ along_right

@@ -13,6 +13,7 @@ from spdlearn._linalg import (
     IDENTITY,
     LOG,
     SQRT,
+    Array,
     ScalarFunction,
     clamped,
     compose,
@@ -21,7 +22,13 @@ from spdlearn._linalg import (
     symmetrize,
 )
 from spdlearn.geometry._eigh import decompose
-from spdlearn.geometry._matrices import check_square, to_arrays, to_tensor
+from spdlearn.geometry._matrices import (
+    check_square,
+    is_transformed,
+    suits_numpy,
+    to_arrays,
+    to_tensor,
+)
 
 
 def logm(matrices: Tensor) -> Tensor:
@@ -174,6 +181,8 @@ def floorm(matrices: Tensor, share: float) -> Tensor:
     Usually none is that low. A Cholesky factorisation shows so at a fraction of the cost.
     """
     (matrices,), dtype = check_square(matrices)
+    if is_transformed():  # a recorded graph must not keep the branch that its example took
+        return Spectrum(matrices).floored(IDENTITY, share)
     symmetric = symmetrize(matrices.to(dtype))
     with torch.no_grad():
         lowered = symmetric.to(torch.float64, copy=True)
@@ -193,11 +202,14 @@ class Spectrum:
 
     def __init__(self, matrices: Tensor) -> None:
         (self.matrices,), self.dtype = check_square(matrices)
-        (array,) = to_arrays(self.matrices)
+        self.in_numpy = suits_numpy(self.matrices)
+        array = self._array(self.matrices)
         self.eigenvalues, self.eigenvectors = decompose(symmetrize(array))
 
     def apply(self, function: ScalarFunction, parameter: Tensor | None = None) -> Tensor:
         """U f(Λ) Uᵀ. If f was made from a `parameter`, its gradient reaches that too."""
+        if torch.jit.is_tracing():  # which would record this spectrum as a constant
+            return compose(self.eigenvectors, function.value(self.eigenvalues)).to(self.dtype)
         return _MatrixFunction.apply(self.matrices, parameter, self, function)
 
     def log(self) -> Tensor:
@@ -205,16 +217,21 @@ class Spectrum:
 
     def power(self, exponent: float | Tensor) -> Tensor:
         if isinstance(exponent, Tensor):
-            return self.apply(power(exponent.item()), exponent)
+            return self.apply(power(self._array(exponent)), exponent)
         return self.apply(power(float(exponent)))
 
     def floored(self, function: ScalarFunction, share: float) -> Tensor:
         """f of the eigenvalues, once they are raised to a share of their mean."""
         lowest, means = self.eigenvalues[..., :1], self.eigenvalues.mean(-1)[..., None]
-        if (lowest > share * abs(means)).all():
+        if not is_transformed() and (lowest > share * abs(means)).all():
             return self.apply(function)
         floor = _floor(self.matrices.double(), share)
-        return self.apply(clamped(function, to_arrays(self.matrices, floor)[1]), floor)
+        return self.apply(clamped(function, self._array(floor)), floor)
+
+    def _array(self, tensor: Tensor) -> Array:
+        if torch.jit.is_tracing():
+            return tensor.double()
+        return to_arrays(tensor, in_numpy=self.in_numpy)[0]
 
 
 def _floor(matrices: Tensor, share: float) -> Tensor:
@@ -236,6 +253,7 @@ class _MatrixFunction(torch.autograd.Function):
     ) -> Tensor:
         values, vectors = spectrum.eigenvalues, spectrum.eigenvectors
         ctx.function, ctx.parameter_shape = function, getattr(parameter, "shape", None)
+        ctx.in_numpy = spectrum.in_numpy
         ctx.save_for_backward(to_tensor(vectors), to_tensor(values))
         with np.errstate(all="ignore"):  # NaN comes in silence, as in torch
             return to_tensor(compose(vectors, function.value(values))).to(spectrum.dtype)
@@ -243,7 +261,7 @@ class _MatrixFunction(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None, None]:
-        vectors, values, upstream = to_arrays(*ctx.saved_tensors, gradient)
+        vectors, values, upstream = to_arrays(*ctx.saved_tensors, gradient, in_numpy=ctx.in_numpy)
         rotated, to_parameter = congruence(vectors.mT, symmetrize(upstream)), None
         with np.errstate(all="ignore"):
             if ctx.needs_input_grad[1]:

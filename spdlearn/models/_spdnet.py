@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from spdlearn._base import InputError, check_choice
-from spdlearn.geometry import vech
+from spdlearn.geometry import transform, vech
 from spdlearn.models._scaled import mean_square, unit_factor
 from spdlearn.nn import BiMap, Covariance, FIRConv, LogEig, ReEig, TemporalFilter
 
@@ -61,7 +61,7 @@ class SPDNetwork(nn.Module):
             self.fit_scale(trials)
         filters = self._spatial_filters()
         with torch.autocast(trials.device.type, enabled=False):
-            projected = filters.mT @ self._covariances(trials) @ filters
+            projected = transform(filters.mT, self._covariances(trials))
         return self._classify(projected)
 
     @torch.no_grad()

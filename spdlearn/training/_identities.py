@@ -6,7 +6,7 @@ filters, (M, maps, size, d), to Wᵀ Σ W for some of the trials, (M, n, maps, d
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,8 +14,9 @@ from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
 from spdlearn._linalg import TILE, correlate, mix
-from spdlearn.geometry import matmul, unvech, vech
+from spdlearn.geometry import matmul, transform, unvech, vech
 from spdlearn.nn import fast_length
+from spdlearn.training._budget import memory_budget
 
 Index = slice | Tensor
 
@@ -63,9 +64,14 @@ class Identity(ABC):
     def scratch(self, sizes: Sizes) -> int:
         """How many numbers the largest intermediate holds for one trial."""
 
-    def to(self, device: torch.device) -> Self:
-        self.table, self.power = self.table.to(device), self.power.to(device)
-        return self
+    def to(self, device: torch.device) -> None:
+        """Move to a device. A table too large for it stays, and travels a chunk at a time."""
+        self.power = self.power.to(device)
+        if device.type != "cuda" or self.table.nbytes <= memory_budget([device]):
+            self.table = self.table.to(device)
+
+    def _rows(self, index: Index) -> Tensor:
+        return self.table[index].to(self.power.device)
 
 
 class Covariances(Identity):
@@ -76,10 +82,7 @@ class Covariances(Identity):
         self.power = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
-        covariances = self.table[index]
-        half = torch.einsum("nab,mibd->minda", covariances, filters)
-        projected = half.flatten(2, 3) @ filters
-        return projected.unflatten(2, half.shape[2:4]).transpose(1, 2)
+        return transform(filters.mT.unsqueeze(1), self._rows(index).unsqueeze(1))
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
         return self.power[index][None, :, None]
@@ -120,17 +123,19 @@ class Lags(Identity):
             self.power[rows] = lagged[:, : sizes.n_pairs][:, weights == 1].mean(1)
 
     @staticmethod
-    def cost(sizes: Sizes) -> float:
-        """An epoch's time for one trial, in multiply-adds."""
-        outputs = sizes.n_components * (sizes.n_components + 1) / 2
-        # Reading a number of the table costs about as much as eight products with it, and the
-        # kernel does those three times as fast as BLAS does the other identity's.
-        return sizes.n_pairs * (
-            sizes.n_taps * (sizes.n_filters + 8) / 3 + 2 * sizes.n_filters * outputs
-        )
+    def cost(sizes: Sizes, n_epochs: int, chunk: int) -> float:
+        """An epoch's time for one trial, in the multiply-adds of `Spectra.cost`.
+
+        The factors were measured: for the table, the projection, the projection's matrix, which
+        a chunk of trials shares, and the preparation, which the epochs share.
+        """
+        outputs = sizes.n_filters * sizes.n_components * (sizes.n_components + 1) / 2
+        table = 0.6 * sizes.n_taps * (sizes.n_filters + 8)
+        preparation = sizes.n_fft * (sizes.n_taps + 30) / 4 / max(n_epochs, 1)
+        return sizes.n_pairs * (table + 1.5 * outputs + 180 * outputs / chunk + preparation)
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
-        lagged = self.table[index]
+        lagged = self._rows(index)
         covariances = _Mix.apply(lagged.flatten(0, 1), _autocorrelation(taps).flatten(0, 1))
         covariances = covariances.reshape(len(covariances), len(lagged), -1)
         projected = matmul(covariances, _congruence_matrix(filters).flatten(0, 1))
@@ -169,11 +174,10 @@ class Spectra(Identity):
         return signals * sizes.n_fft * (sizes.n_chans + 3 * sizes.n_components + 40)
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
-        spectra = self.table[index]
+        spectra = self._rows(index)
         joint = filters.shape[1] != taps.shape[1]
         filters = filters.reshape(*taps.shape[:2], spectra.shape[1], -1)
-        rows = filters.mT.flatten(0, 2).expand(len(spectra), -1, -1)
-        components = torch.bmm(rows, spectra).unflatten(1, filters.mT.shape[:3])
+        components = matmul(filters.mT.flatten(0, 2), spectra).unflatten(1, filters.mT.shape[:3])
         if joint:
             responses = torch.fft.rfft(taps, self.n_fft).unsqueeze(-2)
             filtered = torch.view_as_complex(components.unflatten(-1, (-1, 2))) * responses
@@ -217,13 +221,13 @@ class _WeightedGram(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, signals: Tensor, gains: Tensor) -> Tensor:
         ctx.save_for_backward(signals, gains)
-        return (signals * gains.unsqueeze(-2)) @ signals.mT
+        return matmul(signals * gains.unsqueeze(-2), signals.mT)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:
         signals, gains = ctx.saved_tensors
-        mixed = (gradient + gradient.mT) @ signals
+        mixed = matmul(gradient + gradient.mT, signals)
         to_gains = (mixed * signals).sum(0).sum(-2) / 2
         return mixed.mul_(gains.unsqueeze(-2)), to_gains
 

@@ -7,9 +7,10 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor, nn
 
-from spdlearn._base import free_memory
+from spdlearn._linalg import TILE
 from spdlearn.models import SPDNetwork
 from spdlearn.nn import Covariance, geoopt
+from spdlearn.training._budget import memory_budget
 from spdlearn.training._identities import Covariances, Identity, Index, Lags, Sizes, Spectra
 
 _SCRATCH = 2**21  # numbers in a step's largest intermediate: about what a CPU's cache holds
@@ -35,7 +36,7 @@ class LiteralPath:
         return network(self.trials[index].to(next(network.parameters()).device)).unsqueeze(0)
 
     def chunk(self, n_models: int) -> int:
-        return max(_SCRATCH // self.trials[0].numel(), 16)
+        return _chunk(self.trials[0].numel())
 
     def to(self, device: torch.device) -> None:
         """The trials stay where they are, and travel a batch at a time."""
@@ -47,11 +48,18 @@ class FastPath:
     Args:
         network: one of the networks, with its scale fitted.
         n_models: how many will train together.
+        n_epochs: for how long, which decides whether a slow preparation pays.
         memory: the bytes that the prepared trials may take; by default half of what is free.
     """
 
     def __init__(
-        self, network: SPDNetwork, trials: Tensor, n_models: int, *, memory: float | None = None
+        self,
+        network: SPDNetwork,
+        trials: Tensor,
+        n_models: int,
+        *,
+        n_epochs: int = 200,
+        memory: float | None = None,
     ) -> None:
         # Any factor would do, since `scores` divides it out. This one keeps float32 in range.
         self.factor = float(network.scale)
@@ -59,13 +67,16 @@ class FastPath:
         n_filters, n_taps = (1, 1) if network.temporal is None else network.temporal.taps.shape
         self.sizes = Sizes(*trials.shape, n_taps, n_filters, n_components)  # type: ignore[call-arg]
         sizes = self._sizes(n_models)
-        memory = free_memory() / 2 if memory is None else memory
-        fits = sizes.n_trials * sizes.n_pairs * sizes.n_taps * dtype.itemsize <= memory
+        memory = memory_budget() if memory is None else memory
+        fits = sizes.n_trials * sizes.n_tiles * TILE * sizes.n_taps * dtype.itemsize <= memory
+        chunk = _chunk(sizes.n_filters * sizes.n_pairs)
         self.identity: Identity
         if network.temporal is None:
             covariances = trials if network._are_covariances(trials) else Covariance()(trials)
             self.identity = Covariances((covariances * self.factor**2).to(dtype))
-        elif fits and not network.joint and Lags.cost(sizes) <= Spectra.cost(sizes):
+        elif (
+            fits and not network.joint and Lags.cost(sizes, n_epochs, chunk) <= Spectra.cost(sizes)
+        ):
             self.identity = Lags(trials, self.factor, sizes, dtype)
         else:
             self.identity = Spectra(trials, self.factor, sizes, dtype)
@@ -86,13 +97,18 @@ class FastPath:
     def chunk(self, n_models: int) -> int:
         sizes = self._sizes(n_models)
         scratch = max(self.identity.scratch(sizes), sizes.n_filters * sizes.n_components**2)
-        return max(_SCRATCH // scratch, 16)
+        return _chunk(scratch)
 
     def to(self, device: torch.device) -> None:
         self.identity.to(device)
 
     def _sizes(self, n_models: int) -> Sizes:
         return self.sizes._replace(n_filters=n_models * self.sizes.n_filters)
+
+
+def _chunk(scratch: int) -> int:
+    """How many trials a step takes, if its largest intermediate has `scratch` numbers for each."""
+    return max(_SCRATCH // scratch, 16)
 
 
 def stack(networks: Sequence[nn.Module]) -> nn.Module:

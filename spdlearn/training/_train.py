@@ -11,6 +11,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from spdlearn.training._budget import gpus_of, memory_budget
 from spdlearn.training._loop import run
 from spdlearn.training._module import Training
 from spdlearn.training._paths import FastPath, LiteralPath, Path, stack, unstack
@@ -45,7 +46,9 @@ def train(
     """
     size = _MAX_STACK if recipe.independent else 1
     if path is None and recipe.fast:
-        path = FastPath(networks[0], trials, min(size, len(networks)))
+        memory = min(memory_budget(), memory_budget(gpus_of(recipe)))
+        n_models = min(size, len(networks))
+        path = FastPath(networks[0], trials, n_models, n_epochs=recipe.max_epochs, memory=memory)
     elif path is None:
         path = LiteralPath(trials)
     curves = []

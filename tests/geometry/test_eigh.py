@@ -124,6 +124,8 @@ def test_strided_input_and_the_lower_triangle(solver):
     assert_close(g.eigh(matrices[0].expand(3, 5, 5))[0][2], torch.linalg.eigvalsh(matrices[0]))
     with pytest.raises(InputError, match="square"):
         g.eigh(matrices[..., :4])
+    with pytest.raises(InputError, match="complex"):
+        g.eigh(matrices * 1j)
 
 
 def test_first_and_second_derivatives():

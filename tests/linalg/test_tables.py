@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose
+
+from spdlearn._base import kernel
+from spdlearn._linalg import TILE, _threads, correlate, mix
+
+
+@pytest.mark.parametrize("chosen", [*range(len(kernel.available)), None])
+@pytest.mark.parametrize("count", [1, 2, 7])
+@pytest.mark.parametrize(
+    ("convert", "threads"), [(np.asarray, 1), (np.asarray, 3), (torch.tensor, 1)]
+)
+def test_sums_and_their_transpose(chosen, count, convert, threads, monkeypatch):
+    monkeypatch.setattr(kernel, "chosen", chosen)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    monkeypatch.setattr(_threads, "_SHORTEST_SHARE", 1e-12)
+    draw = np.random.default_rng(0).standard_normal
+    table, weights, sums = draw((5, 11, TILE)), draw((count, 11)), draw((count, 5, TILE))
+    expected = np.einsum("mi,tik->mtk", weights, table), np.einsum("mtk,tik->mi", sums, table)
+    assert_allclose(mix(convert(table), convert(weights)), expected[0], atol=1e-13)
+    assert_allclose(correlate(convert(table), convert(sums)), expected[1], atol=1e-13)
