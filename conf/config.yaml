@@ -16,6 +16,7 @@ out: results/${now:%Y-%m-%d_%H-%M-%S-%f}  # a sweep makes a subfolder for each j
 seed: 0
 align: none       # or recenter: whiten each session by its own mean, without its labels
 band_from: none   # or band_spdnet, cnn_spdnet: give the model the band that this learns
+tune: null        # tune.NAME=[a,b] chooses model.NAME inside each training fold
 interpret: true   # write patterns.csv, response.csv and spectra.csv
 stability_shuffles: 1  # retrainings on shuffled labels, for the stability's chance level; 19 test it
 report: true      # write report.html and figures/
@@ -23,6 +24,7 @@ cache: true       # keep preprocessed trials: true, false or a folder
 threads: null     # for each job; null shares the cores among the workers
 forward: null     # a head model, -fwd.fif, for dipoles and task=source; null fits a sphere
 checkpoint: null  # the saved model, for task=predict and task=live
+trust: null       # classes of your own that a saved model may name, such as my_package.MyNet
 results: null     # the result folder, for task=compare and task=report
 
 # What every data set shares. A file in data/ adds its name, its reader and the reader's arguments.

@@ -13,6 +13,8 @@ from spdlearn._base import InputError
 _PATHS = {"out", "checkpoint", "results", "forward", "data.path", "data.events", "task.replay"}
 _NAMES = {"data.classes", "data.channels", "data.reference"}
 _IDS = {"data.subjects", "data.sessions", "data.runs"}
+# Under these keys any name may be set, whether the config lists it or not.
+_OPEN = ("trainer.", "model.options.", "model.augment.", "tune.")
 _FUNCTION = r"(range|choice|sort|shuffle|glob|int|str)\("  # Hydra's, as in range(1,10)
 _OPTIONS_WITH_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--info", "-i"),
@@ -48,7 +50,7 @@ def parse(override: str) -> Override:
 def _translate(override: str, *, sweep: bool) -> str:
     key, equals, value = override.partition("=")
     name = key.lstrip("+")
-    if name.startswith("trainer."):  # any of Lightning's arguments, listed in the config or not
+    if name.startswith(_OPEN):
         key = f"++{name}"
     if value not in ("", "null") and not re.search(r"^['\"]|[\[,]\s*['\"]|\$\{", value):
         if name in _PATHS:

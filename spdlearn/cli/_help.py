@@ -35,7 +35,10 @@ Keys (the default first)
   data.KEY=      path subjects sessions runs classes channels band window sfreq
                  reference notch reject
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
-                 riemann_switch csp_switch
+                 tsmnet braindecode spd_learn network riemann_switch csp_switch
+                 or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet
+  tune.KEY=      [a,b,c] chooses model.KEY inside each training fold
+  trust=         your own classes that a saved model may import, such as my_package.MyNet
   protocol=      within_session cross_session cross_subject leave_one_run_out
   inverse=       lcmv none laplacian mn weighted_mn temporal_mn
   features=      band_power evoked

@@ -13,6 +13,7 @@ from omegaconf import DictConfig
 
 from spdlearn.cli._arguments import separate
 from spdlearn.cli._mistakes import CONFIGS, config_mistake, refusal
+from spdlearn.cli._models import register_networks
 from spdlearn.cli._sweep import Sweep, sweep_failure
 from spdlearn.cli._worker import run_task
 
@@ -21,6 +22,7 @@ def launch(arguments: list[str]) -> None:
     overrides: list[str] = []
     try:
         options, overrides = separate(arguments)
+        register_networks(overrides)
         _run(options, overrides)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command with the same out continues.", file=sys.stderr)

@@ -15,25 +15,37 @@ from spdlearn.decoders._recenter import (
     power,
     riemannian_mean,
 )
+from spdlearn.decoders._sessions import session_names, with_sessions
 
 if TYPE_CHECKING:
-    from spdlearn.decoders._band_spdnet import BandSPDNetClassifier
-    from spdlearn.decoders._eegnet import EEGNetClassifier
-    from spdlearn.decoders._network import NetworkClassifier
-    from spdlearn.decoders._spdnet import CNNSPDNetClassifier, SPDNetClassifier
-    from spdlearn.saving import TrainedDecoder, load_decoder
+    from spdlearn.decoders.networks import (
+        ArchitectureClassifier,
+        BandSPDNetClassifier,
+        CNNSPDNetClassifier,
+        EEGNetClassifier,
+        NetworkClassifier,
+        NetworkDecoder,
+        SPDNetClassifier,
+        TSMNetClassifier,
+    )
+    from spdlearn.saving import TrainedDecoder, check_decoder, load_decoder
 
 __all__ = [
     "CSPLDA",
     "MDM",
+    "ArchitectureClassifier",
     "BandSPDNetClassifier",
     "CNNSPDNetClassifier",
+    "Decoder",
     "EEGNetClassifier",
     "LearnedBandClassifier",
     "NetworkClassifier",
+    "NetworkDecoder",
     "SPDNetClassifier",
+    "TSMNetClassifier",
     "TangentLR",
     "TrainedDecoder",
+    "check_decoder",
     "load_decoder",
 ]
 
@@ -41,12 +53,16 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "BandSPDNetClassifier": "._band_spdnet",
-        "CNNSPDNetClassifier": "._spdnet",
-        "EEGNetClassifier": "._eegnet",
-        "NetworkClassifier": "._network",
-        "SPDNetClassifier": "._spdnet",
+        "ArchitectureClassifier": ".networks",
+        "BandSPDNetClassifier": ".networks",
+        "CNNSPDNetClassifier": ".networks",
+        "EEGNetClassifier": ".networks",
+        "NetworkClassifier": ".networks",
+        "NetworkDecoder": ".networks",
+        "SPDNetClassifier": ".networks",
+        "TSMNetClassifier": ".networks",
         "TrainedDecoder": "spdlearn.saving",
+        "check_decoder": "spdlearn.saving",
         "load_decoder": "spdlearn.saving",
     },
 )

@@ -56,7 +56,9 @@ class LearnedBandClassifier(Decoder):
         self._hand_over(self._new_learner().fit(X, self.classes_[y]), X, y)
 
     def _new_learner(self) -> Any:
-        if "sfreq" in self.decoder.get_params() or "sfreq" not in self.learner.get_params():
+        params = self.decoder.get_params()
+        has_filter = "sfreq" in params and "network" not in params  # one's own may have none
+        if has_filter or "filter_lr" not in self.learner.get_params():
             raise InputError(
                 "A learned band goes from band_spdnet or cnn_spdnet to a decoder that has no "
                 "filter of its own, such as mdm, csp_lda or tangent_lr."

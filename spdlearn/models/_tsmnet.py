@@ -125,7 +125,17 @@ class TSMNet(nn.Module):
             return self.reeig(filters.T @ covariances @ filters)
 
     def _classify(self, latent: Tensor, domains: Tensor | None = None) -> Tensor:
-        return self.linear(vech(self.logeig(self.batchnorm(latent, domains))))
+        return self.linear(self._features(latent, domains))
+
+    def _features(self, latent: Tensor, domains: Tensor | None = None) -> Tensor:
+        return vech(self.logeig(self.batchnorm(latent, domains)))
+
+    def _reset_domains(self, n_domains: int) -> None:
+        """Forget all statistics, make room for so many domains, and keep what was learned."""
+        old = self.batchnorm
+        self.batchnorm = SPDBatchNorm(len(old.log_bias), n_domains=n_domains).to(old.log_bias)
+        self.batchnorm.log_bias, self.batchnorm.log_dispersion = old.log_bias, old.log_dispersion
+        self.batchnorm.train(old.training)
 
 
 class _RandomFIR(TemporalFilter):

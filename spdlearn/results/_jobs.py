@@ -17,7 +17,7 @@ _SEEDS = ("seed", "*.seed")
 _NO_VARIANT = (
     *_SEEDS,
     *("out", "results", "versions.*", "threads", "cache", "logger.*", "interpret", "report"),
-    *("*._target_", "*.enable_progress_bar", "*data.subjects", "task.baseline"),
+    *("*._target_", "*.enable_progress_bar", "*data.subjects", "task.baseline", "trust"),
     *("permutations", "stability_shuffles", "trust"),
 )
 _MODEL_FILE = re.compile(r"[/\\]models[/\\]sub-[^/\\]*\.safetensors$")  # within a result folder

@@ -1,3 +1,4 @@
 """The saved-model format, and a fitted estimator together with the input that it expects."""
 
+from spdlearn.saving._contract import check_decoder
 from spdlearn.saving._trained import TrainedDecoder, load_decoder

@@ -9,6 +9,7 @@ from typing import Any
 from spdlearn._base import InputError, Savable, dotted_name, import_trusted
 
 _CLASSES = {
+    "decoders.ArchitectureClassifier": "spdlearn.decoders:ArchitectureClassifier",
     "decoders.BandSPDNetClassifier": "spdlearn.decoders:BandSPDNetClassifier",
     "decoders.CNNSPDNetClassifier": "spdlearn.decoders:CNNSPDNetClassifier",
     "decoders.CSPLDA": "spdlearn.decoders:CSPLDA",
@@ -17,6 +18,7 @@ _CLASSES = {
     "decoders.MDM": "spdlearn.decoders:MDM",
     "decoders.NetworkClassifier": "spdlearn.decoders:NetworkClassifier",
     "decoders.SPDNetClassifier": "spdlearn.decoders:SPDNetClassifier",
+    "decoders.TSMNetClassifier": "spdlearn.decoders:TSMNetClassifier",
     "decoders.TangentLR": "spdlearn.decoders:TangentLR",
     "source.SourceClassifier": "spdlearn.source:SourceClassifier",
     "switch.CSPSwitch": "spdlearn.switch:CSPSwitch",

@@ -21,11 +21,11 @@ from spdlearn.tasks._tracking import tracked
 
 _PACKAGES = (
     *("numpy", "scipy", "scikit-learn", "mne", "pyriemann"),
-    *("torch", "geoopt", "lightning", "braindecode"),
+    *("torch", "geoopt", "lightning", "braindecode", "spd_learn"),
 )
 # These change where and how fast a run goes, but none of its results.
 _INCIDENTAL = (
-    *("out", "threads", "cache", "interpret", "report", "logger", "versions"),
+    *("out", "threads", "cache", "interpret", "report", "logger", "versions", "trust"),
     "trainer.enable_progress_bar",
 )
 

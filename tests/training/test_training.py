@@ -14,7 +14,7 @@ from spdlearn.decoders import (
     NetworkClassifier,
     SPDNetClassifier,
 )
-from spdlearn.decoders._network import _hold_out
+from spdlearn.decoders.networks._base import _hold_out
 from spdlearn.training import _paths
 from spdlearn.training._callbacks import Checkpoint
 from tests.trials import SFREQ, make_arrays

@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 from spdlearn import InputError
 from spdlearn.data import Preprocessing, cut_trials, simulate
 from spdlearn.decoders import MDM, BandSPDNetClassifier, LearnedBandClassifier, TangentLR
-from spdlearn.decoders._band_search import _centred, _evidence
+from spdlearn.decoders.networks._band_search import _centred, _evidence
 from spdlearn.interpret import find_components
 from tests.trials import SFREQ, covariances, make_arrays
 

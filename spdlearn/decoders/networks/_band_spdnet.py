@@ -11,10 +11,10 @@ from torch import Tensor
 
 from spdlearn._base import InputError, check_number, congruence
 from spdlearn.data import are_covariances
-from spdlearn.decoders._band_search import RELATIVE_WIDTH, choose_bands, grid
 from spdlearn.decoders._classical import for_each_class
 from spdlearn.decoders._filters import leading_filters
-from spdlearn.decoders._spdnet import SPDDecoder, known_rate
+from spdlearn.decoders.networks._band_search import RELATIVE_WIDTH, choose_bands, grid
+from spdlearn.decoders.networks._spdnet import SPDDecoder, known_rate
 from spdlearn.geometry import invsqrtm, mean, unvech, vech
 from spdlearn.models import BandSPDNet
 from spdlearn.nn import LogEig
@@ -22,22 +22,68 @@ from spdlearn.nn import LogEig
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class BandSPDNetClassifier(SPDDecoder):
-    """`spdlearn.models.BandSPDNet`, on trials or, without its filters, on covariances.
+    """BandSPDNet as a scikit-learn estimator, for a few dozen trials and an unknown rhythm.
+
+    It takes trials (N, channels, samples) or, without its filters, their covariances.
 
     On the training trials it chooses the bands, whitens each by its Riemannian mean, and starts
     each BiMap on the directions that a tangent-space classifier leans on. A short training then
     refines all of it.
 
-    Args:
-        sfreq: the trials' sampling rate in Hz.
-        n_filters: how many bands.
-        search: the lowest and the highest centre that a band may start at, in Hz.
-        n_components: each BiMap's width. None takes 12 for each band, and 24 for the single BiMap
-            of covariances.
-        shrinkage: see the network.
-        filter_lr: the first learning rate of the logarithms of the centres and the widths.
-        max_epochs, lr, bimap_lr, l2, batch_size, patience, fast, seed, trainer: see
-            `SPDNetClassifier`. The start is not random, so `seed` matters only to the batches.
+    Parameters
+    ----------
+    sfreq : float, optional
+        The trials' sampling rate in Hz. Epochs and `Trials` bring their own.
+    n_filters : int, default=3
+        How many bands.
+    search : (low, high), default=(7.0, 32.0)
+        The lowest and the highest centre that a band may start at, in Hz.
+    n_components : int, optional
+        Each BiMap's width. None takes 12 for each band, and 24 for the one BiMap of covariances.
+    shrinkage : float, default=0.001
+        How far each covariance moves towards a multiple of the identity, above 0 and up to 1.
+    filter_lr : float, default=0.01
+        The first learning rate of the logarithms of the centres and the widths.
+    max_epochs : int, default=30
+        How many passes over the training trials.
+    lr : float, default=0.005
+        The first learning rate, which falls to zero along a cosine.
+    batch_size : int or None, default=None
+        The most trials in a step. None takes them all.
+    bimap_lr : float, default=0.01
+        The first learning rate of the BiMaps.
+    l2 : float, default=3.0
+        The penalty on the linear layer's weights, as 1 / C of a logistic regression.
+    fast : bool, default=True
+        Train on the fast path, where folds train together unless there is a batch size, early
+        stopping or gradient clipping. False runs the literal network, for the same result.
+    patience : int, optional
+        Stop once the loss on a held-out fifth of the training trials has not fallen for this many
+        epochs, and keep the best weights. None trains for exactly `max_epochs`.
+    class_weight : "balanced" or dict, optional
+        A weight for each label, which multiplies a trial's loss.
+    seed : int, default=0
+        Sets the first weights, the batches and any dropout.
+    trainer : dict, optional
+        Arguments of Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
+
+    Attributes
+    ----------
+    network_ : spdlearn.models.BandSPDNet
+        The trained module. `NetworkDecoder` has the other attributes.
+
+    Notes
+    -----
+    The start is not random, so `seed` matters only with a batch size or early stopping.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import BandSPDNetClassifier
+    >>> X, y = np.random.default_rng(0).normal(size=(20, 4, 100)), np.arange(20) % 2
+    >>> X[y == 1, 0] += 3 * np.sin(2 * np.pi * 10 * np.arange(100) / 100)
+    >>> BandSPDNetClassifier(sfreq=100, max_epochs=2).fit(X, y).score(X, y)
+    1.0
     """
 
     _fitted = ("filtered_",)
@@ -74,7 +120,6 @@ class BandSPDNetClassifier(SPDDecoder):
 
     @torch.no_grad()
     def _initialize(self, trials: Tensor, y: np.ndarray) -> None:
-        super()._initialize(trials, y)
         network = self.network_
         live = trials.flatten(1).any(dim=1)  # a silent trial has no place on the manifold
         if not live.all():

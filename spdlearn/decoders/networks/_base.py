@@ -1,0 +1,376 @@
+"""The base class of the estimators that train a torch network."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike
+from sklearn.model_selection import train_test_split
+from sklearn.utils.validation import check_is_fitted
+
+from spdlearn._base import InputError, check_number
+from spdlearn.decoders._decoder import ClassWeight, Decoder, plain
+from spdlearn.decoders._input import Given
+from spdlearn.decoders.networks._trying import build_and_try, source_digest
+from spdlearn.models import Scaled
+from spdlearn.training import Recipe, train
+
+_VALIDATION_SHARE = 0.2
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NetworkDecoder(Decoder):
+    """The base class for an estimator that trains a torch network with Riemannian Adam.
+
+    A subclass is a dataclass with the network's settings, and writes `_build`. That returns a new
+    module from trials (N, channels, samples) to class scores (N, classes), for ``n_chans_``,
+    ``n_times_``, ``sfreq_`` and ``classes_``. The module gets the trials at unit power, and is
+    kept in ``network_.net``. `_initialize` may fit its start to the training trials. Folds,
+    checkpoints, fine-tuning and saving are inherited. To train a module as it is, there is
+    `NetworkClassifier`.
+
+    Parameters
+    ----------
+    max_epochs : int, default=100
+        How many passes over the training trials.
+    lr : float, default=0.003
+        The first learning rate, which falls to zero along a cosine.
+    batch_size : int or None, default=32
+        The most trials in a step. None takes them all.
+    patience : int, optional
+        Stop once the loss on a held-out fifth of the training trials has not fallen for this many
+        epochs, and keep the best weights. None trains for exactly `max_epochs`.
+    class_weight : "balanced" or dict, optional
+        A weight for each label, which multiplies a trial's loss.
+    seed : int, default=0
+        Sets the first weights, the batches and any dropout.
+    trainer : dict, optional
+        Arguments of Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
+
+    Attributes
+    ----------
+    network_ : torch.nn.Module
+        The trained module, on the CPU.
+    history_ : pandas.DataFrame
+        The loss and the accuracy in each epoch.
+    n_times_ : int
+        The number of samples of a training trial. `Decoder` has the other attributes.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> from torch import nn
+    >>> from spdlearn.decoders import NetworkDecoder
+    >>> @dataclass(kw_only=True, eq=False, repr=False)
+    ... class Perceptron(NetworkDecoder):
+    ...     bias: bool = True
+    ...     def _build(self):
+    ...         size = self.n_chans_ * self.n_times_
+    ...         return nn.Sequential(nn.Flatten(), nn.Linear(size, len(self.classes_), self.bias))
+    >>> X, y = np.random.default_rng(0).normal(size=(20, 3, 16)), np.arange(20) % 2
+    >>> Perceptron(bias=False, max_epochs=2).fit(X, y).predict_proba(X).shape
+    (20, 2)
+    """
+
+    _fitted: ClassVar[tuple[str, ...]] = ("n_times_", "initial_taps_")
+    _precision: ClassVar[str] = "32-true"
+    _tuning: ClassVar[Mapping[str, Any]] = {}  # what else `fine_tune` changes in the recipe
+    _built_in: ClassVar[bool] = False  # ours take any unit, and need not be tried out first
+
+    max_epochs: int = 100
+    lr: float = 0.003
+    batch_size: int | None = 32
+    patience: int | None = None
+    class_weight: ClassWeight = None
+    seed: int = 0
+    trainer: Mapping[str, Any] | None = None
+
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+        everything: Any = slice(None)
+        return self._become(*self.fit_folds(X, y, [everything]))
+
+    def fit_folds(
+        self,
+        X: Any,
+        y: ArrayLike | None,
+        folds: Sequence[np.ndarray],
+        *,
+        checkpoints: str | Path | None = None,
+    ) -> list[Self]:
+        """Return a fitted copy for each array of training indices, as `fit` on each would give.
+
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            All the trials, as for `fit`.
+        y : array, shape (trials,), or None
+            Their labels, as for `fit`.
+        folds : list of arrays
+            The indices of the trials that each copy trains on.
+        checkpoints : path, optional
+            A folder in which to keep the progress. Called again with the same trials, labels and
+            parameters, the training continues from there. With any others it starts afresh.
+
+        Returns
+        -------
+        list of estimators
+            One for each fold.
+        """
+        return self._fit_copies(*self._read_training(X, y), folds, checkpoints)
+
+    def fine_tune(
+        self, X: Any, y: ArrayLike | None = None, *, max_epochs: int = 50, stiffness: float = 5.0
+    ) -> Self:
+        """Return a copy that has trained further on new trials, such as a new session's first few.
+
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            The new trials.
+        y : array, shape (trials,), optional
+            Their labels, which must be among `classes_`. By default those of the events.
+        max_epochs : int, default=50
+            How many passes over them.
+        stiffness : float, default=5.0
+            The loss, summed over the new trials, gains stiffness / 2 · ‖θ − θ₀‖², where θ₀ are
+            the weights so far. So a few trials move the model little, and many move it freely.
+
+        Returns
+        -------
+        estimator
+            The tuned copy. This one stays as it is.
+        """
+        trials, codes, recipe = self._read_tuning(X, y, max_epochs, stiffness)
+        tuned, tensor, everything = deepcopy(self), as_tensor(trials), np.arange(len(codes))
+        networks = [_in_precision(tuned.network_, recipe.dtype)]
+        weights = [self._class_weights(codes)]
+        data = tensor, codes, [everything], [everything[:0]]
+        run = partial(train, networks, *data, recipe, class_weights=weights)
+        with self._own_threads():
+            (tuned.history_,) = tuned._train([tuned], tensor, codes, [everything], run, None)
+        tuned.network_.eval()
+        return tuned
+
+    def _build(self) -> Any:
+        """Return a new network for `n_chans_`, `n_times_` and `classes_`."""
+        raise NotImplementedError
+
+    # Training
+
+    def _fit_copies(
+        self,
+        given: Given,
+        trials: np.ndarray,
+        labels: np.ndarray,
+        folds: Sequence[np.ndarray],
+        checkpoints: str | Path | None,
+        sessions: np.ndarray | None = None,
+    ) -> list[Self]:
+        recipe, tensor = self._recipe(), as_tensor(trials)
+        copies = [self._copy_for(given) for _ in folds]
+        alike = defaultdict(list)  # only folds with the same classes have networks of one shape
+        for copy, fold in zip(copies, folds, strict=True):
+            fold = np.arange(len(trials))[fold]
+            codes = copy._start_fit(trials, labels[fold])
+            fold, codes, held_out = _hold_out(fold, codes, recipe)
+            with self._own_threads():
+                copy._start_network(tensor[fold], codes, recipe)
+            alike[tuple(copy.classes_)].append((copy, fold, held_out))
+        for classes, members in alike.items():
+            owners, training, validation = zip(*members, strict=True)
+            codes = np.searchsorted(np.array(classes), labels).clip(max=len(classes) - 1)
+            networks = [owner.network_ for owner in owners]
+            folder = None
+            if checkpoints is not None:
+                folder = Path(checkpoints) / owners[0]._fingerprint(trials, labels, sessions)
+            weights = [owner._class_weights(codes[fold]) for owner, fold, _ in members]
+            data = tensor, codes, training, validation
+            run = partial(train, networks, *data, recipe, folder, class_weights=weights)
+            with self._own_threads():
+                curves = owners[0]._train(owners, tensor, codes, training, run, sessions)
+            for owner, curve in zip(owners, curves, strict=True):
+                owner.history_ = curve
+                owner.network_.eval()
+        return copies
+
+    def _train(
+        self,
+        copies: Sequence[Self],
+        trials: torch.Tensor,
+        codes: np.ndarray,
+        folds: Sequence[np.ndarray],
+        run: Callable[..., list[pd.DataFrame]],
+        sessions: np.ndarray | None,
+    ) -> list[pd.DataFrame]:
+        """Train the copies' networks. `run` is `train`, to which a subclass may add keywords."""
+        return run()
+
+    def _become(self, fitted: Self) -> Self:
+        vars(self).update({name: value for name, value in vars(fitted).items() if name[-1] == "_"})
+        return self
+
+    def _read_tuning(
+        self, X: Any, y: ArrayLike | None, max_epochs: int, stiffness: float
+    ) -> tuple[np.ndarray, np.ndarray, Recipe]:
+        """Return the trials to fine-tune on, their class indices, and how to train on them."""
+        check_is_fitted(self, "classes_")
+        trials, labels = self._check_training(X, y)
+        if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
+            raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
+        recipe = replace(self._recipe(), l2=0.0, patience=None, **self._tuning)
+        recipe = replace(recipe, max_epochs=plain(max_epochs), stiffness=plain(stiffness))
+        return trials, np.searchsorted(self.classes_, labels), recipe
+
+    def _describe(self, trials: torch.Tensor) -> None:
+        """Record what `_build` needs to know of the training trials."""
+        self.n_times_ = trials.shape[-1]
+
+    def _initialize(self, trials: torch.Tensor, y: np.ndarray) -> None:
+        """Fit what the network takes from its training trials before the first step."""
+
+    def _taps(self) -> np.ndarray | None:
+        """The network's temporal filters, (filters, taps)."""
+        return None
+
+    def _start_network(self, trials: torch.Tensor, y: np.ndarray, recipe: Recipe) -> None:
+        self._describe(trials)
+        self.network_: Any = _in_precision(self._seeded_network(), recipe.dtype)
+        if hasattr(self.network_, "fit_scale"):
+            self.network_.fit_scale(trials)
+        self._initialize(trials, y)
+        self.initial_taps_ = self._taps()
+
+    def _seeded_network(self) -> Any:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(self.seed))
+            if self._built_in:
+                return self._build()
+            sizes = self.n_chans_, self.n_times_, len(self.classes_)
+            return Scaled(build_and_try(self._build, self._network_name(), *sizes))
+
+    def _network_name(self) -> str:
+        return f"The network of {type(self).__name__}"
+
+    @contextmanager
+    def _own_threads(self) -> Iterator[None]:
+        """Sums in single precision depend on the number of threads, so a parameter may fix it."""
+        before, wanted = torch.get_num_threads(), plain(getattr(self, "threads", None))
+        if wanted is not None:
+            torch.set_num_threads(int(check_number("model.threads", wanted, 1, whole=True)))
+        try:
+            yield
+        finally:
+            if wanted is not None:
+                torch.set_num_threads(before)
+
+    def _fingerprint(self, trials: np.ndarray, labels: np.ndarray, sessions: Any) -> str:
+        """Tell this training from one on other trials, labels, parameters or code."""
+        params = self.get_params(deep=False) | {"trainer": None}
+        described = repr([params, self.sfreq_, self.network_, trials.shape, labels.tolist()])
+        described += repr(np.asarray(sessions).tolist())
+        if not self._built_in:
+            described += str(source_digest(type(self.network_.net)))
+        # A function is printed with its address, which differs from one process to the next.
+        digest = hashlib.sha256(re.sub(r" at 0x\w+", "", described).encode())
+        for trial in trials:  # in single precision, since another machine may round differently
+            digest.update(trial.astype(np.float32).tobytes())
+        return digest.hexdigest()[:16]
+
+    def _recipe(self) -> Recipe:
+        trainer = {key: value for key, value in (self.trainer or {}).items() if value is not None}
+        params = self.get_params(deep=False)
+        options = {
+            each.name: plain(params[each.name]) for each in fields(Recipe) if each.name in params
+        }
+        options["max_epochs"] = trainer.pop("max_epochs", options["max_epochs"])
+        precision = str(trainer.pop("precision", self._precision))
+        options["precision"] = f"{precision}-true" if precision in ("32", "64") else precision
+        return Recipe(**{**options, "trainer": trainer})
+
+    # Prediction and saving
+
+    @property
+    def _time_locked(self) -> bool:
+        return not self._built_in
+
+    @torch.no_grad()
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        try:
+            with self._own_threads():
+                scores = torch.cat([self.network_(part) for part in as_tensor(X).split(32)])
+        except RuntimeError as error:
+            if self._built_in or X.shape[-1] == self.n_times_:
+                raise
+            raise InputError(
+                f"The network was fitted on trials of {self.n_times_} samples, not {X.shape[-1]}."
+            ) from error
+        return scores.double().softmax(dim=-1).numpy()
+
+    def _export(self) -> dict[str, Any]:
+        state = super()._export()
+        state["params"]["trainer"] = None  # it describes a machine, and may hold any object
+        state["network"] = {
+            key: value.numpy() if isinstance(value, torch.Tensor) else value
+            for key, value in self.network_.state_dict().items()
+        }
+        state["history"] = {name: column.to_numpy() for name, column in self.history_.items()}
+        return state
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        decoder = super()._restore(state | {"params": state["params"] | {"trainer": None}})
+        weights = {
+            key: torch.tensor(value) if isinstance(value, np.ndarray) else value
+            for key, value in state["network"].items()
+        }
+        dtype = next(iter(weights.values())).dtype
+        decoder.network_ = _in_precision(decoder._seeded_network(), dtype).eval()
+        try:
+            decoder.network_.load_state_dict(weights)
+        except RuntimeError as error:
+            if cls._built_in:
+                raise
+            raise InputError(
+                f"{decoder._network_name()} no longer has the layers that were saved. Go back to "
+                f"the code that trained it. {' '.join(str(error).split())[:300]}"
+            ) from error
+        decoder.history_ = pd.DataFrame(state["history"])
+        return decoder
+
+
+def as_tensor(trials: np.ndarray) -> torch.Tensor:
+    """Share the array's memory, unless it is read-only or strided in a way that torch refuses."""
+    return torch.from_numpy(np.require(trials, requirements=["C", "W"]))
+
+
+def _in_precision(network: torch.nn.Module, dtype: torch.dtype) -> torch.nn.Module:
+    """Unlike `network.to(dtype)`, this leaves complex weights complex."""
+    return network.double() if dtype == torch.float64 else network.float()
+
+
+def _hold_out(
+    fold: np.ndarray, codes: np.ndarray, recipe: Recipe
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the trials to train on, their classes, and the trials that early stopping watches."""
+    if not recipe.patience:
+        return fold, codes, fold[:0]
+    if np.bincount(codes).min() * _VALIDATION_SHARE < 1:
+        raise InputError(
+            "Early stopping holds out a fifth of each class, and so needs 5 training trials of "
+            "each. Set `model.patience=null`."
+        )
+    kept, held_out, codes, _ = train_test_split(
+        fold, codes, test_size=_VALIDATION_SHARE, stratify=codes, random_state=recipe.seed
+    )
+    return kept, codes, held_out

@@ -1,0 +1,376 @@
+"""TSMNet as a scikit-learn estimator, which adapts to a new session without its labels."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from spdlearn._base import InputError, check_choice, free_memory
+from spdlearn.data import Trials, are_covariances
+from spdlearn.decoders._sessions import session_names
+from spdlearn.decoders.networks._base import NetworkDecoder, as_tensor
+from spdlearn.decoders.networks._spdnet import known_rate
+from spdlearn.decoders.networks._tsmnet_path import LaggedPath, SessionPath
+from spdlearn.geometry import distance, geodesic, mean
+from spdlearn.models import TSMNet
+from spdlearn.training import Recipe, train
+
+_ANY_SESSION = 0  # the domain that holds what the training sessions have in common
+_START_WEIGHT = 3.0  # trials that it counts for in a running mean, as in causal re-centring
+_ENOUGH = 10  # trials of a new session, below which their own statistics would erase the classes
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TSMNetClassifier(NetworkDecoder):
+    """`spdlearn.models.TSMNet`, for carrying a decoder to new sessions and people.
+
+    It takes trials (N, channels, samples) or, without its temporal filters, covariances. Each
+    session is normalised by its own Riemannian mean and spread, which takes no labels, and assumes
+    that sessions hold about the same mix of classes. So it must be told each trial's session:
+    by ``sessions=`` in `fit` and `predict`, or by `Trials`. `evaluate` does that.
+
+    A session that it was trained on keeps the statistics of its training trials. Trials without a
+    session get the training sessions' average, and are not adapted to.
+
+    Parameters
+    ----------
+    adapt : {"offline", "causal", "none"}, default="offline"
+        Where a new session's statistics come from. "offline" takes all its trials that are being
+        predicted, if they are ten or more. "causal" takes only those before each trial, starting
+        from the training sessions' average. "none" keeps that average.
+    sfreq : float, optional
+        The trials' sampling rate in Hz. Epochs and `Trials` bring their own.
+    n_filters : int, default=4
+        The number of temporal filters.
+    duration : float, default=0.1
+        Their length in seconds.
+    n_spatial : int, default=40
+        The number of spatial filters, at most ``n_filters`` times the channels.
+    n_components : int, default=20
+        The BiMap's output size, at most the number of spatial filters.
+    eps : float, default=1e-4
+        ReEig's floor, relative to the mean eigenvalue.
+    l2 : float, default=1.0
+        The penalty on the linear layer's weights, as 1 / C of a logistic regression.
+    fast : bool, default=True
+        Train on lagged covariances, where they fit in memory. False filters every trial in every
+        epoch, which gives the same result more slowly.
+    max_epochs : int, default=50
+        How many passes over the training trials.
+    lr : float, default=0.003
+        The first learning rate, which falls to zero along a cosine.
+    batch_size : int or None, default=50
+        The most trials in a step, all from one session. None takes a whole session.
+    patience : int, optional
+        Stop once the loss on a held-out fifth of the training trials has not fallen for this many
+        epochs, and keep the best weights. None trains for exactly `max_epochs`.
+    class_weight : "balanced" or dict, optional
+        A weight for each label, which multiplies a trial's loss.
+    seed : int, default=0
+        Sets the first weights, the batches and any dropout.
+    trainer : dict, optional
+        Arguments of Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
+
+    Attributes
+    ----------
+    sessions_ : list of str
+        The training sessions. Session i has the domain i + 1 of ``network_``.
+    network_ : spdlearn.models.TSMNet
+        The trained module. Its domain 0 holds the training sessions' average.
+
+    References
+    ----------
+    Kobler, Hirayama, Zhao and Kawanabe (2022). SPD domain-specific batch normalization to crack
+    interpretable unsupervised domain adaptation in EEG. NeurIPS 35.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import TSMNetClassifier
+    >>> X, y = np.random.default_rng(0).normal(size=(60, 3, 50)), np.arange(60) % 2
+    >>> day = np.repeat(["monday", "tuesday", "friday"], 20)
+    >>> model = TSMNetClassifier(sfreq=100, max_epochs=2).fit(X[:40], y[:40], sessions=day[:40])
+    >>> model.predict_proba(X[40:], sessions=day[40:]).shape
+    (20, 2)
+    """
+
+    _fitted = ("filtered_", "sessions_")
+    _precision = "64-true"
+    _built_in = True
+
+    adapt: str = "offline"
+    sfreq: float | None = None
+    n_filters: int = 4
+    duration: float = 0.1
+    n_spatial: int = 40
+    n_components: int = 20
+    eps: float = 1e-4
+    l2: float = 1.0
+    fast: bool = True
+    max_epochs: int = 50
+    batch_size: int | None = 50
+
+    def fit(self, X: Any, y: ArrayLike | None = None, *, sessions: ArrayLike | None = None) -> Self:
+        """Fit to trials, their labels and their sessions.
+
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            The trials, or their covariances.
+        y : array, shape (trials,), optional
+            The labels. By default those of the Epochs' events, or of the `Trials`.
+        sessions : array, shape (trials,), optional
+            A name for each trial's session, which differs between subjects. By default those of
+            the `Trials`; other input is then one session.
+        """
+        everything: Any = slice(None)
+        return self._become(*self.fit_folds(X, y, [everything], sessions=sessions))
+
+    def fit_folds(
+        self,
+        X: Any,
+        y: ArrayLike | None,
+        folds: Sequence[np.ndarray],
+        *,
+        checkpoints: str | Path | None = None,
+        sessions: ArrayLike | None = None,
+    ) -> list[Self]:
+        """Return a fitted copy for each array of training indices, as `fit` on each would give.
+
+        Parameters
+        ----------
+        X, y, sessions
+            All the trials, with their labels and sessions, as for `fit`.
+        folds : list of arrays
+            The indices of the trials that each copy trains on.
+        checkpoints : path, optional
+            A folder in which to keep the progress, and from which to continue.
+        """
+        check_choice("model.adapt", self.adapt, ("offline", "causal", "none"))
+        given, trials, labels = self._read_training(X, y)
+        names = _sessions(X, sessions, len(trials))
+        names = np.full(len(trials), "") if names is None else names
+        return self._fit_copies(given, trials, labels, folds, checkpoints, names)
+
+    def predict_proba(self, X: Any, *, sessions: ArrayLike | None = None) -> np.ndarray:
+        """Return each trial's class probabilities, (trials, classes).
+
+        Parameters
+        ----------
+        X : mne.Epochs, Trials or array, shape (trials, channels, samples)
+            The trials, each session's in the order of time.
+        sessions : array, shape (trials,), or one name for all, optional
+            Each trial's session. A name that `fit` did not see is adapted to, as `adapt` says.
+        """
+        trials = self._check_like_training(X)
+        names = _sessions(X, sessions, len(trials))
+        if names is None:
+            return self._predict_proba(trials)
+        probabilities = np.empty((len(trials), len(self.classes_)))
+        for name in np.unique(names):
+            probabilities[names == name] = self._session_proba(trials[names == name], name)
+        return probabilities
+
+    def predict(self, X: Any, *, sessions: ArrayLike | None = None) -> np.ndarray:
+        """Return each trial's most probable class.
+
+        Parameters
+        ----------
+        X, sessions
+            As for `predict_proba`.
+        """
+        best = self.predict_proba(X, sessions=sessions).argmax(axis=1)
+        return self.classes_[best]
+
+    def fine_tune(
+        self, X: Any, y: ArrayLike | None = None, *, max_epochs: int = 50, stiffness: float = 5.0
+    ) -> Self:
+        """Return a copy whose linear layer has trained further on a few trials of one session.
+
+        The average that a new session starts from moves to these trials too. The layers before
+        the normalisation stay, so that the statistics of every session still hold.
+
+        Parameters
+        ----------
+        X, y
+            The trials and their labels, as for `fit`.
+        max_epochs : int, default=50
+            How many passes over them.
+        stiffness : float, default=5.0
+            The loss, summed over the trials, gains stiffness / 2 · ‖θ − θ₀‖².
+        """
+        trials, codes, recipe = self._read_tuning(X, y, max_epochs, stiffness)
+        tuned, everything = deepcopy(self), np.arange(len(trials))
+        network = tuned.network_
+        latent = tuned._latent(trials)
+        running = _RunningStatistics(network)
+        for matrix in latent[_live(trials)]:
+            running.update(matrix)
+        with torch.no_grad():
+            features = network._features(latent, torch.full((len(latent),), _ANY_SESSION))
+        weights = [self._class_weights(codes)]
+        folds, nothing = [everything], [everything[:0]]
+        (tuned.history_,) = train(
+            [network.linear], features, codes, folds, nothing, recipe, class_weights=weights
+        )
+        return tuned
+
+    # Training
+
+    def _describe(self, trials: Tensor) -> None:
+        super()._describe(trials)
+        self.filtered_ = not are_covariances(trials.numpy())
+        self.sessions_: list[str] = []
+
+    def _build(self) -> TSMNet:
+        return TSMNet(
+            self.n_chans_,
+            len(self.classes_),
+            sfreq=known_rate(self.sfreq_) if self.filtered_ else None,
+            n_domains=1 + len(self.sessions_),
+            n_filters=self.n_filters,
+            duration=self.duration,
+            n_spatial=self.n_spatial,
+            n_components=self.n_components,
+            eps=self.eps,
+        )
+
+    def _recipe(self) -> Recipe:
+        # The recipe's `fast` stacks networks, which batch normalisation forbids.
+        return replace(super()._recipe(), fast=False, batch_size=self.batch_size or 2**31)
+
+    def _train(
+        self,
+        copies: Sequence[Self],
+        trials: Tensor,
+        codes: np.ndarray,
+        folds: Sequence[np.ndarray],
+        run: Callable[..., list[pd.DataFrame]],
+        sessions: np.ndarray | None,
+    ) -> list[pd.DataFrame]:
+        names, domains = np.unique(np.asarray(sessions), return_inverse=True)
+        for copy in copies:
+            copy.network_._reset_domains(len(names))
+        path = copies[0]._path(trials, torch.as_tensor(domains))
+        curves = run(path=path, sessions=domains)
+        live = _live(trials.numpy())
+        for copy, fold in zip(copies, folds, strict=True):
+            fold = fold[live[fold]]
+            own = names[domains[fold]]
+            copy._settle({str(name): fold[own == name] for name in np.unique(own)}, path)
+        return curves
+
+    def _path(self, trials: Tensor, domains: Tensor) -> SessionPath:
+        if self.fast and self.filtered_:
+            n_taps = self.network_.temporal.taps.shape[-1]
+            if 8 * len(trials) * self.n_chans_**2 * n_taps <= free_memory() / 2:
+                return LaggedPath(trials, domains, n_taps)
+        return SessionPath(trials, domains)
+
+    @torch.no_grad()
+    def _settle(self, members: dict[str, np.ndarray], path: SessionPath) -> None:
+        """Give each training session the exact statistics of its trials under the last weights."""
+        network, self.sessions_ = self.network_, sorted(members)
+        network._reset_domains(1 + len(members))
+        norm = network.batchnorm
+        for domain, name in enumerate(self.sessions_, start=1):
+            parts = torch.as_tensor(members[name]).split(64)
+            norm.adapt(torch.cat([path.latent(network, part) for part in parts]), domain)
+        norm.running_mean[_ANY_SESSION] = mean(norm.running_mean[1:])
+        norm.running_var[_ANY_SESSION] = norm.running_var[1:].mean()
+        norm.num_batches_tracked[_ANY_SESSION] = 1
+
+    # Prediction
+
+    def _adapts_to(self, sessions: np.ndarray) -> bool:
+        """Whether predicting trials of these sessions uses those trials, without their labels."""
+        return self.adapt != "none" and not set(sessions) <= set(self.sessions_)
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return _probabilities(self.network_, self._latent(X), _ANY_SESSION)
+
+    def _session_proba(self, X: np.ndarray, name: str) -> np.ndarray:
+        latent, live = self._latent(X), _live(X)
+        if name in self.sessions_:
+            return _probabilities(self.network_, latent, 1 + self.sessions_.index(name))
+        if self.adapt == "none":
+            return _probabilities(self.network_, latent, _ANY_SESSION)
+        network = deepcopy(self.network_)
+        if self.adapt == "offline" and live.sum() >= _ENOUGH:
+            network.batchnorm.adapt(latent[live], _ANY_SESSION)
+            return _probabilities(network, latent, _ANY_SESSION)
+        running = _RunningStatistics(network)
+        return np.stack([running.step(*each) for each in zip(latent, live * 1.0, strict=True)])
+
+    def _stream(self, weight: float) -> Callable[[np.ndarray], np.ndarray]:
+        """A function from each next trial of a session, (1, channels, samples), to probabilities.
+
+        It adapts causally, and each trial counts for `weight`.
+        """
+        running = _RunningStatistics(deepcopy(self.network_))
+
+        def decode(X: np.ndarray) -> np.ndarray:
+            trial = self._check_like_training(X)
+            adapts = self.adapt != "none" and trial.any()
+            return running.step(self._latent(trial)[0], weight if adapts else 0.0)
+
+        return decode
+
+    @torch.no_grad()
+    def _latent(self, X: np.ndarray) -> Tensor:
+        if X.any() and self.filtered_ == are_covariances(X):
+            wanted = "time series" if self.filtered_ else "covariances"
+            raise InputError(f"The decoder was fitted on {wanted}, and these trials are not.")
+        network = self.network_
+        return torch.cat([network._latent(network._covariances(p)) for p in as_tensor(X).split(32)])
+
+
+class _RunningStatistics:
+    """Moves a network's statistics for any session to the trials that it is shown, one by one."""
+
+    def __init__(self, network: TSMNet) -> None:
+        self.network, self.weight = network, _START_WEIGHT
+
+    def step(self, matrix: Tensor, weight: float) -> np.ndarray:
+        """Predict a trial from the earlier ones, and only then take it in."""
+        probabilities = _probabilities(self.network, matrix[None], _ANY_SESSION)[0]
+        if weight:
+            self.update(matrix, float(weight))
+        return probabilities
+
+    @torch.no_grad()
+    def update(self, matrix: Tensor, weight: float = 1.0) -> None:
+        """Welford's update of a mean and a variance, along the geodesic."""
+        self.weight += weight
+        share, norm = weight / self.weight, self.network.batchnorm
+        centre, variance = norm.running_mean[_ANY_SESSION], norm.running_var[_ANY_SESSION]
+        squared = distance(centre, matrix, squared=True)
+        variance.copy_((1 - share) * (variance + share * squared))
+        centre.copy_(geodesic(centre, matrix, share))
+
+
+@torch.no_grad()
+def _probabilities(network: TSMNet, latent: Tensor, domain: int) -> np.ndarray:
+    scores = network._classify(latent, torch.full((len(latent),), domain))
+    return scores.double().softmax(dim=-1).numpy()
+
+
+def _live(X: np.ndarray) -> np.ndarray:
+    """Which trials hold a signal. A flat one has no place on the manifold."""
+    return np.ptp(X, axis=2).any(axis=1) if X.shape[2] > 1 else X.any(axis=(1, 2))
+
+
+def _sessions(X: Any, sessions: ArrayLike | None, n_trials: int) -> np.ndarray | None:
+    if sessions is None:
+        return session_names(X) if isinstance(X, Trials) else None
+    names = np.asarray(sessions).astype(str)
+    if names.shape not in ((), (n_trials,)):
+        raise InputError(f"There are {n_trials} trials, but sessions of shape {names.shape}.")
+    return np.broadcast_to(names, n_trials)

@@ -1,0 +1,97 @@
+import functools
+
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose, assert_array_equal
+from pyriemann.geometry.distance import distance_riemann
+from pyriemann.geometry.mean import mean_riemann
+from sklearn.base import clone
+
+from spdlearn import InputError
+from spdlearn.decoders import TSMNetClassifier
+from spdlearn.training._module import Training
+from tests.trials import SFREQ, covariances, make_arrays
+
+# Three sessions, whose channels have gains of their own. The third's feign the first class.
+X, Y = make_arrays(120, 3, 60, contrast=2.0)
+DAY = np.repeat(["1", "2", "3"], 40)
+X = X * np.array([[1, 1, 1], [1.1, 0.9, 1], [4, 0.4, 1]]).repeat(40, axis=0)[..., None]
+OLD, NEW = DAY != "3", DAY == "3"
+MODEL = TSMNetClassifier(sfreq=SFREQ, n_filters=2, duration=0.05, max_epochs=15, lr=0.02)
+
+
+@functools.cache
+def trained():
+    return clone(MODEL).fit(X[OLD], Y[OLD], sessions=DAY[OLD])
+
+
+def adapting(how):
+    model = trained()
+    return clone(model).set_params(adapt=how)._become(model)
+
+
+def test_it_adapts_to_a_new_session_offline_and_causally():
+    right = {
+        how: np.mean(adapting(how).predict(X[NEW], sessions="3") == Y[NEW])
+        for how in ("offline", "causal", "none")
+    }
+    assert right["offline"] >= 0.95 and right["causal"] >= 0.8 and right["none"] <= 0.6
+
+
+def test_the_causal_form_never_looks_ahead():
+    model = adapting("causal")
+    whole = model.predict_proba(X[NEW], sessions="3")
+    assert_allclose(model.predict_proba(X[NEW][:7], sessions="3"), whole[:7], atol=1e-9)
+    assert_allclose(whole[0], model.predict_proba(X[NEW][:1])[0], atol=1e-9)
+    # Too few trials to stand for a session are taken causally, too.
+    assert_allclose(trained().predict_proba(X[NEW][:7], sessions="3"), whole[:7], atol=1e-9)
+
+
+def test_a_known_session_keeps_the_statistics_of_its_training_trials():
+    model = trained()
+    latent, norm = model._latent(X[DAY == "2"]).numpy(), model.network_.batchnorm
+    centre = mean_riemann(latent, tol=1e-12)
+    assert_allclose(norm.running_mean[2], centre, rtol=1e-6, atol=1e-9)
+    assert_allclose(norm.running_var[2], np.mean(distance_riemann(latent, centre) ** 2))
+    together = model.predict_proba(X[NEW], sessions="2")
+    assert_allclose(model.predict_proba(X[NEW][:12], sessions="2"), together[:12], atol=1e-9)
+
+
+def test_the_fast_path_trains_the_literal_network():
+    brief = clone(MODEL).set_params(max_epochs=3)
+    fast, literal = (
+        clone(brief).set_params(fast=fast).fit(X + 0.1, Y, sessions=DAY) for fast in (True, False)
+    )
+    assert_allclose(fast.predict_proba(X), literal.predict_proba(X), atol=1e-7)
+
+
+def test_a_fold_learns_nothing_from_the_sessions_that_it_leaves_out():
+    (fold,) = MODEL.fit_folds(X, np.where(NEW, "a", Y), [np.flatnonzero(OLD)], sessions=DAY)
+    assert fold.sessions_ == ["1", "2"]
+    assert_allclose(fold.predict_proba(X), trained().predict_proba(X), atol=1e-9)
+
+
+def test_each_batch_comes_from_one_session(monkeypatch):
+    batches, assess = [], Training._assess
+    monkeypatch.setattr(Training, "_assess", lambda run, i: batches.append(i) or assess(run, i))
+    clone(MODEL).set_params(max_epochs=1, batch_size=25).fit(X, Y, sessions=DAY)
+    assert [len(set(DAY[batch])) for batch in batches] == [1] * 6
+    assert_array_equal(torch.cat(batches).sort().values, np.arange(120))
+
+
+def test_fine_tuning_moves_the_start_to_the_new_session():
+    tuned = trained().fine_tune(X[NEW][:16], Y[NEW][:16])
+    later = X[NEW][16:], Y[NEW][16:]
+    assert tuned.score(*later) >= 0.85 > trained().score(*later)
+
+
+def test_it_takes_covariances_and_names_bad_input():
+    model = clone(MODEL).fit(covariances(X[OLD]), Y[OLD], sessions=DAY[OLD])
+    assert np.mean(model.predict(covariances(X[NEW]), sessions="3") == Y[NEW]) >= 0.9
+    with pytest.raises(InputError, match="fitted on covariances"):
+        model.predict(X)
+    with pytest.raises(InputError, match="sessions of shape"):
+        trained().predict(X, sessions=DAY[1:])
+    with pytest.raises(InputError, match="adapt=online is not one of"):
+        clone(MODEL).set_params(adapt="online").fit(X, Y)
