@@ -38,6 +38,11 @@ def command_wording() -> Iterator[None]:
         _in_command.reset(token)
 
 
+def in_command() -> bool:
+    """Whether a message is read by a user of the command, and not of Python."""
+    return _in_command.get()
+
+
 def _for_reader(message: object) -> object:
     return _KEY.sub(_name_setting, message) if isinstance(message, str) else message
 

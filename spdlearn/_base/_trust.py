@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from spdlearn._base._errors import InputError, _in_command
+from spdlearn._base._errors import InputError, in_command
 from spdlearn._base._wording import shortened
 
 Trust = str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None
@@ -50,7 +50,7 @@ def import_trusted(name: object, whose: str) -> Any:
             return entry
     if name in _trusted.get():
         return import_named(name)
-    remedy = f"trust={name}" if _in_command.get() else f'trust="{name}"'
+    remedy = f"trust={name}" if in_command() else f'trust="{name}"'
     raise InputError(
         f"{whose} needs {name}, which spdlearn lacks, and importing it would run its code. If you "
         f"have that code and trust it, add {remedy}"

@@ -1,10 +1,8 @@
 """The one evaluation loop, which serves every decoder of trials."""
 
-import inspect
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +12,14 @@ from sklearn.base import clone
 
 from spdlearn._base import DataWarning, InputError, check_choice, check_number
 from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
-from spdlearn.decoders import InputMap, riemannian_mean
+from spdlearn.decoders import InputMap, riemannian_mean, session_names
 from spdlearn.evaluation._chance import shuffled_labels
+from spdlearn.evaluation._fitting import fit_sets, predictions_of
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._protocols import Group, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table
 from spdlearn.evaluation._summary import rates, subject_summary
+from spdlearn.evaluation._tuning import Tuning, settings_of
 from spdlearn.evaluation._verdict import at_chance, verdict
 from spdlearn.results import POOLED
 
@@ -44,12 +44,15 @@ class Fitted:
     whiteners : dict
         For each (subject, session), the (channels, channels) matrix that mixed its channels before
         the estimators saw them; empty if none did.
+    tuning : pandas.DataFrame or None
+        With `tune`, each fold's inner scores for each setting, and which it chose.
     """
 
     group: Group
     folds: list[Any]
     final: Any
     whiteners: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
+    tuning: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +89,16 @@ class Evaluation:
             return "There is no summary to judge."
         return verdict(self.summary, used_table(self.fitted))
 
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """What `tune` tried and chose in each fold, as in tuning.csv. Empty without it."""
+        tables = [
+            pd.DataFrame({"subject": own.group.subject, "session": own.group.session, **own.tuning})
+            for own in self.fitted
+            if own.tuning is not None
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
     def __repr__(self) -> str:
         return f"<Evaluation: {self.verdict}>"
 
@@ -102,6 +115,7 @@ def evaluate(
     name: str | None = None,
     refit: bool = True,
     permutations: int = 0,
+    tune: Mapping[str, Sequence[Any]] | None = None,
 ) -> Evaluation:
     """Cross-validate a classifier of trials, and judge whether it beats chance.
 
@@ -133,6 +147,11 @@ def evaluate(
         Repeat the whole evaluation this often on labels that are shuffled within runs, and take the
         p-values from that (Ojala and Garriga, 2010). With 0, they come from an approximation that
         errs towards chance.
+    tune : dict, optional
+        Parameters of the estimator, each with a list of values, such as ``{"C": [0.1, 1, 10]}``.
+        Each fold takes the combination that does best in a cross-validation of its own training
+        trials. "options.width" names a key within a parameter. The result's `tuning` has the
+        choices.
 
     Returns
     -------
@@ -154,7 +173,7 @@ def evaluate(
     >>> result.verdict[:24], result.summary["above_chance"].tolist()
     ('The decoder beats chance', [True])
     """
-    plan = Plan(estimator, protocol, n_folds, seed, align, name, refit, permutations)
+    plan = Plan(estimator, protocol, n_folds, seed, align, name, refit, permutations, tune)
     evaluation = plan.evaluate(as_trials(trials, y))
     summary = evaluation.summary
     if summary["metric"][0] == "balanced_accuracy" and POOLED in at_chance(summary):
@@ -174,10 +193,13 @@ class Plan:
     name: str | None = None
     refit: bool = True
     permutations: int = 0
+    tune: Mapping[str, Sequence[Any]] | None = None
 
     def __post_init__(self) -> None:
         check_choice("align", self.align, ("none", "recenter"))
         check_number("permutations", self.permutations, 0, whole=True)
+        if self.tune:
+            settings_of(self.tune, self.estimator)
 
     def evaluate(
         self,
@@ -195,9 +217,10 @@ class Plan:
 
         name = self.name or type(self.estimator).__name__
         scores = score_table(predictions, model=name, seed=self.seed, align=self.align)
+        adapted = _adapts_to_test(self.estimator) or _met_new_sessions(fitted, trials)
         summary = subject_summary(predictions, self.protocol, shuffles).assign(
             model=name,
-            unlabelled_test=self.align != "none" or _adapts_to_test(self.estimator),
+            unlabelled_test=self.align != "none" or adapted,
             leak=" ".join(leaks),
         )
         curves = [curve for each in fitted for curve in _curves(each)]
@@ -220,19 +243,28 @@ class Plan:
             members = trials[group.index] if len(groups) > 1 else trials
             whiteners, reference = align_sessions(members, inputs, recenter=self.align != "none")
             X = mixed(members, whiteners)
+            sessions = session_names(members)
+            sets = [fold.train for fold in group.folds]
+            if self.refit:
+                sets.append(np.arange(len(members)))
+            tuning = None
+            if self.tune:
+                tuning = Tuning(estimator, self.tune, replace(members, X=X), sets)
+                tuning.choose(self.protocol, self.seed, store.checkpoints(group) if store else None)
             models = store.load(group) if store else None
             if models is None:
-                sets = [fold.train for fold in group.folds]
-                if self.refit:
-                    sets.append(np.arange(len(members)))
                 checkpoints = store.checkpoints(group) if store else None
-                models = fit_sets(estimator, X, members.y, sets, checkpoints)
+                if tuning:
+                    models = tuning.fit(checkpoints)
+                else:
+                    models = fit_sets(estimator, X, members.y, sets, checkpoints, sessions)
                 if store:
                     store.save(group, models, reference=reference, gains=inputs.gains)
             final = models.pop() if self.refit else None
-            fitted.append(Fitted(group, models, final, whiteners))
+            choices = tuning.table([*range(len(models)), REFIT]) if tuning else None
+            fitted.append(Fitted(group, models, final, whiteners, choices))
             for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
-                outputs = predictions_of(model, X[fold.test])
+                outputs = predictions_of(model, X[fold.test], sessions[fold.test])
                 index = group.index[fold.test]
                 predictions.append(
                     prediction_table(trials, index, *outputs, model.classes_, fold=number)
@@ -266,6 +298,16 @@ def _adapts_to_test(estimator: Any) -> bool:
     """Whether it, or a step of it, says that it learns from unlabelled test trials."""
     parts = [estimator, *estimator.get_params().values()]
     return any(getattr(part, "_adapts_to_test", False) is True for part in parts)
+
+
+def _met_new_sessions(fitted: Sequence[Fitted], trials: Trials) -> bool:
+    """Whether a model that adapts only to sessions that it does not know was tested on one."""
+    sessions = session_names(trials)
+    return any(
+        hasattr(model, "_adapts_to") and model._adapts_to(sessions[each.group.index[fold.test]])
+        for each in fitted
+        for fold, model in zip(each.group.folds, each.folds, strict=True)
+    )
 
 
 def align_sessions(
@@ -307,25 +349,6 @@ def check_classes(trials: Trials, groups: Sequence[Group]) -> None:
                     f"Fold {number} of subject {group.subject}, session {group.session} would "
                     f"train on {what}. Add classes or change the protocol."
                 )
-
-
-def fit_sets(
-    estimator: Any,
-    X: np.ndarray,
-    y: np.ndarray,
-    sets: list[np.ndarray],
-    checkpoints: Path | None = None,
-) -> list[Any]:
-    """Fit a copy to each set of trials, together if the estimator can."""
-    if not hasattr(estimator, "fit_folds"):
-        return [clone(estimator).fit(X[train], y[train]) for train in sets]
-    if "checkpoints" in inspect.signature(estimator.fit_folds).parameters:
-        return estimator.fit_folds(X, y, sets, checkpoints=checkpoints)
-    return estimator.fit_folds(X, y, sets)
-
-
-def predictions_of(model: Any, X: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    return model.predict(X), model.predict_proba(X) if hasattr(model, "predict_proba") else None
 
 
 def _curves(fitted: Fitted) -> list[pd.DataFrame]:

@@ -1,6 +1,7 @@
 """What a fitted decoder learned, as numbers: responses, patterns, rhythms and dipoles."""
 
 from spdlearn.interpret._components import Components, find_components
+from spdlearn.interpret._dependence import dependence, dependence_table, swap_outcomes
 from spdlearn.interpret._dipoles import DIPOLE_COLUMNS, DipoleScan, fit_dipoles
 from spdlearn.interpret._response import frequency_response, pass_bands
 from spdlearn.interpret._stability import (
@@ -14,6 +15,7 @@ from spdlearn.interpret._stability import (
 __all__ = [
     "Components",
     "Stability",
+    "dependence",
     "find_components",
     "fit_dipoles",
     "fold_stability",

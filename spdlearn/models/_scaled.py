@@ -1,5 +1,7 @@
 """A wrapper that makes a network indifferent to the unit of its input."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -27,6 +29,13 @@ class Scaled(nn.Module):
         Unless this is called, the first batch that the network trains on sets the factor.
         """
         self.scale.copy_(unit_factor(mean_square(trials)))
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
+        super()._load_from_state_dict(state, prefix, *args)
+        # Some networks' running statistics gain axes in training, as spd_learn's do.
+        for name, buffer in self.net.named_buffers(f"{prefix}net"):
+            if name in state and state[name].numel() == buffer.numel():
+                buffer.data = buffer.data.reshape(state[name].shape)
 
 
 def mean_square(trials: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import pandas as pd
 from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._components import component_sections
+from spdlearn.report._dependence import dependence_sections
 from spdlearn.report._learned import shown_band
 from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
@@ -24,6 +25,27 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
     if folder.has("response.csv") and len(response := folder.read_table("response.csv")):
         yield _response(folder, response)
     yield from component_sections(folder)
+    yield from dependence_sections(folder)
+    if folder.has("tuning.csv"):
+        yield _tuning(folder)
+
+
+def _tuning(folder: ResultFolder) -> Section:
+    tried = folder.read_table("tuning.csv")
+    by_setting = tried[tried["fold"] >= 0].groupby("setting", sort=False)
+    table = pd.DataFrame(
+        {
+            "Folds that chose it": by_setting["chosen"].sum(),
+            "Inner balanced accuracy": by_setting["inner_balanced_accuracy"].mean(),
+        }
+    )
+    text = (
+        "Each fold chose a setting by cross-validating its own training trials, so the scores "
+        "above owe nothing to the choice. The inner scores are no estimate of accuracy: the best "
+        "of them is flattered. tuning.csv has every fold, and the saved models' choices as fold -1."
+    )
+    table = table.sort_values(list(table), ascending=False).rename_axis("Setting").reset_index()
+    return Section("Tuning", text, table=table.head(20))
 
 
 def _learning_curves(folder: ResultFolder) -> Section:

@@ -193,11 +193,13 @@ class TrainedDecoder:
         """
         inputs = self._inputs
         running = None if self.reference is None else RunningMean(self.reference)
+        adapting = self.estimator._stream(weight) if self._adapts else None
 
         def decode(window: np.ndarray) -> np.ndarray:
             X = self._like_reference(np.asarray(window, dtype=float)[None])
             matrix = inputs.matrix(running.mean if running else None, self.reference)
-            probabilities = self.estimator.predict_proba(mix_channels(matrix, X))[0]
+            mixed = mix_channels(matrix, X)
+            probabilities = adapting(mixed) if adapting else self.estimator.predict_proba(mixed)[0]
             if running is not None and X.any():
                 running.update(inputs.covariances(X)[0], weight)
             return probabilities
@@ -245,6 +247,11 @@ class TrainedDecoder:
     @property
     def _is_switch(self) -> bool:
         return isinstance(self.estimator, Switch)
+
+    @property
+    def _adapts(self) -> bool:
+        """Whether the estimator itself adapts to each session's earlier trials."""
+        return hasattr(self.estimator, "_stream") and self.estimator.adapt != "none"
 
     @property
     def _inputs(self) -> InputMap:
@@ -327,7 +334,7 @@ class TrainedDecoder:
         return probabilities
 
     def _session_proba(self, X: np.ndarray) -> np.ndarray:
-        if self.reference is None:
+        if self.reference is None and not self._adapts:
             return self.estimator.predict_proba(mix_channels(self._inputs.matrix(None, None), X))
         return np.stack(list(map(self.stream(), self._like_reference(X))))
 

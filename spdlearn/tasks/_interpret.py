@@ -22,15 +22,21 @@ from spdlearn.interpret import (
     frequency_response,
 )
 from spdlearn.results import ResultFolder
+from spdlearn.tasks._dependence import DEPENDENCE, write_dependence
 
 LAST_FILE = "patterns.csv"  # so a folder that has it has them all
 NO_DIPOLES = "No dipoles were fitted"
 
 
+def is_interpreted(folder: ResultFolder) -> bool:
+    return folder.has(LAST_FILE) or folder.has(DEPENDENCE)
+
+
 def write_interpretation(folder: ResultFolder, trials: Trials, fitted: Sequence[Fitted]) -> None:
     """Write the tables of each group's refitted model. What fails costs a warning, not the run."""
     if not hasattr(fitted[0].final, "_filters"):
-        folder.note(f"{type(fitted[0].final).__name__} has no filters to interpret.")
+        with _warning_instead("The models could not be interpreted"):
+            write_dependence(folder, trials, fitted)
         return
     tables = defaultdict(list)
     with _warning_instead("The models could not be interpreted"):

@@ -36,6 +36,8 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     describe(folder, trials)
     if trained.reference is not None:
         folder.note("Each trial was re-centred by the mean of its session's earlier trials.")
+    if trained._adapts:
+        folder.note("The decoder adapted to each session's earlier trials, without their labels.")
     probabilities = trained._trials_proba(trials)
     predicted = np.array(trained.classes, dtype=str)[probabilities.argmax(axis=1)]
     index = np.arange(len(trials))
@@ -53,7 +55,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         scores = score_table(table[known], model=name, seed=cfg.seed, align=align)
         folder.write_table("scores.csv", scores)
         summary = subject_summary(table[known], None)
-        summary = summary.assign(model=name, unlabelled_test=align != "none")
+        summary = summary.assign(model=name, unlabelled_test=align != "none" or trained._adapts)
         folder.write_table("summary.csv", summary)
         show_scores(table[known], summary, f"{name} on {cfg.data.name} data")
         say("This is a test only of trials that the decoder was not trained on.")

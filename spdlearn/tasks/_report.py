@@ -25,7 +25,7 @@ from spdlearn.report import TASKS, write_report
 from spdlearn.results import ResultFolder, find_runs
 from spdlearn.saving import load_decoder
 from spdlearn.tasks._data import load_trials
-from spdlearn.tasks._interpret import LAST_FILE, NO_DIPOLES, write_interpretation
+from spdlearn.tasks._interpret import NO_DIPOLES, is_interpreted, write_interpretation
 from spdlearn.tasks._job import noting_warnings
 
 _READER = re.compile(r"spdlearn\.data(\._\w+)?\.(read_|simulate)\w*")
@@ -47,7 +47,7 @@ def run(cfg: DictConfig) -> None:
     for folder in runs:
         task = folder.config["task"]["name"]
         try:
-            if task == "decode" and cfg.interpret and (anew or not folder.has(LAST_FILE)):
+            if task == "decode" and cfg.interpret and (anew or not is_interpreted(folder)):
                 if shuffles is not None:
                     folder.config["stability_shuffles"] = shuffles
                 _interpret(folder, cfg.forward)
@@ -115,7 +115,7 @@ def _interpret(folder: ResultFolder, forward: str | None) -> None:
         write_interpretation(folder, trials, list(_saved_models(folder, trials)))
     if folder.notes or folder.has("notes.txt"):
         write_atomically(folder.file("notes.txt"), "\n".join([*folder.notes, ""]))
-    if not folder.has(LAST_FILE):
+    if not is_interpreted(folder):
         raise InputError("The note or the warning above says why.")
     say(f"Interpreted {folder.path}")
 

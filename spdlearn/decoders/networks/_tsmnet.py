@@ -318,8 +318,7 @@ class TSMNetClassifier(NetworkDecoder):
 
         def decode(X: np.ndarray) -> np.ndarray:
             trial = self._check_like_training(X)
-            adapts = self.adapt != "none" and trial.any()
-            return running.step(self._latent(trial)[0], weight if adapts else 0.0)
+            return running.step(self._latent(trial)[0], weight if _live(trial)[0] else 0.0)
 
         return decode
 

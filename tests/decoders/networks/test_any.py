@@ -102,7 +102,7 @@ def test_recombined_trials_keep_their_class_and_validation_trials_stay():
     labels = torch.tensor([1, 0, 0, 1, 1, 0, 1, 0])
     trials = (1 + labels[:, None, None] * 10 + torch.rand(8, 2, 40)).double()
     augment = {"SegmentationReconstruction": {"probability": 1, "n_segments": 4}}
-    path, network = AugmentedPath(trials, labels, augment, {}), Scaled(nn.Identity())
+    path, network = AugmentedPath(trials, labels, augment, {}), Scaled(nn.PReLU())
     network.scale.fill_(1)
     (seen,) = path.scores(network.train(), torch.arange(8))
     assert ((seen > 5) == labels[:, None, None]).all() and not torch.allclose(seen, trials.float())

@@ -1,0 +1,46 @@
+"""Fit and apply any scikit-learn classifier, with whatever more it offers to take."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from spdlearn.decoders import with_sessions
+
+
+def fit_sets(
+    estimator: Any,
+    X: np.ndarray,
+    y: np.ndarray,
+    sets: list[np.ndarray],
+    checkpoints: Path | None = None,
+    sessions: np.ndarray | None = None,
+) -> list[Any]:
+    """Fit a copy to each set of trials, together if the estimator can."""
+    if not hasattr(estimator, "fit_folds"):
+        return [_fit_one(estimator, X, y, train, sessions) for train in sets]
+    more = with_sessions(estimator.fit_folds, sessions)
+    if not more and with_sessions(estimator.fit, sessions):  # only its `fit` takes them
+        return [_fit_one(estimator, X, y, train, sessions) for train in sets]
+    if "checkpoints" in inspect.signature(estimator.fit_folds).parameters:
+        more["checkpoints"] = checkpoints
+    return estimator.fit_folds(X, y, sets, **more)
+
+
+def predictions_of(
+    model: Any, X: np.ndarray, sessions: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The predicted classes, and their probabilities if the model has any."""
+    predicted = model.predict(X, **with_sessions(model.predict, sessions))
+    if not hasattr(model, "predict_proba"):
+        return predicted, None
+    return predicted, model.predict_proba(X, **with_sessions(model.predict_proba, sessions))
+
+
+def _fit_one(
+    estimator: Any, X: np.ndarray, y: np.ndarray, train: np.ndarray, sessions: np.ndarray | None
+) -> Any:
+    more = with_sessions(estimator.fit, None if sessions is None else sessions[train])
+    return clone(estimator).fit(X[train], y[train], **more)
