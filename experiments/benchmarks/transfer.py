@@ -53,11 +53,11 @@ def load(folder: Path) -> Trials:
     )  # fmt: skip
 
 
-def measure(estimator: Any, align: str, trials: Trials, seed: int) -> dict[str, float]:
+def measure(name: str, epochs: int, trials: Trials, seed: int) -> dict[str, float]:
+    estimator, align = variants(epochs)[name]
     options = {"protocol": "cross_subject", "align": align, "seed": seed, "refit": False}
     with warnings.catch_warnings(action="ignore"):
-        few = trials[::25]
-        evaluate(estimator, few, **options)  # pays for the imports
+        variants(1)[name][0].fit(trials[:40])  # pays for the imports
         start = time.process_time()
         predictions = evaluate(estimator, trials, **options).predictions
     seconds = time.process_time() - start
@@ -80,7 +80,7 @@ def main() -> None:
         for name in arguments.models:
             file = arguments.out / f"{name} {arguments.epochs} {seed}.json"
             if not file.exists():
-                result = measure(*variants(arguments.epochs)[name], trials, seed)
+                result = measure(name, arguments.epochs, trials, seed)
                 file.write_text(json.dumps(result))
             rows.append({"model": name, **json.loads(file.read_text())})
     print(pd.DataFrame(rows).groupby("model", sort=False).mean().round(1).to_string())

@@ -1,6 +1,8 @@
-"""Write the files of a new format version, from simulated data: python -m tests.formats.freeze
+"""Freeze each kind of model that has no file yet, from simulated data:
 
-The folders of earlier versions stand for what users have stored, and are never written again.
+    python -m tests.formats.freeze
+
+The files that exist stand for what users have stored, and are never written again.
 """
 
 import os
@@ -30,32 +32,49 @@ KINDS = {
     "csp_switch": ["task=switch", "model=csp_switch"],
     **{f"source_{name}": [*SOURCE, f"inverse={name}"] for name in ("lcmv", "temporal_mn")},
     "source_evoked": [*SOURCE[:-1], "inverse=laplacian", "features=evoked", "data.window=[0,0.5]"],
+    "tsmnet": ["model=tsmnet", "model.n_filters=2", "model.n_spatial=6", "model.n_components=4"],
+    "braindecode": [
+        "model=braindecode.ShallowFBCSPNet",
+        *(f"model.options.{size}=3" for size in ("n_filters_time", "n_filters_spat")),
+    ],
+    "spd_learn": ["model=spd_learn.EEGSPDNet", "model.options.n_filters=1"],
+    "own_network": ["model=tests.formats.own.OwnNet", "model.options.width=3"],
+    "own_decoder": ["~model", "+model={name:own,_target_:tests.formats.own.OwnDecoder}"],
 }
+TRUST = ["tests.formats.own.OwnNet", "tests.formats.own.OwnDecoder"]
 WHOLE = ("cnn_spdnet", "riemann_switch", "source_lcmv")  # kept as result folders too
 
 
 def outputs(model, recording):
     """What a saved model makes of a recording, as numbers."""
-    trained = load_decoder(model)
+    trained = load_decoder(model, trust=TRUST)
     if hasattr(trained.estimator, "decide"):
         return trained.estimator.decide(recording).score
     return trained.predict_proba(recording)
 
 
+def expected(model):
+    """What a model gave when it was frozen. The first ones share a file."""
+    own = model.with_suffix(".npy")
+    return np.load(own) if own.exists() else np.load(model.with_name("expected.npz"))[model.stem]
+
+
 def freeze(target):
-    target.mkdir()
-    (run,) = simulate(montage=8, rate=64, sessions=[1], runs=[3], n_trials=4)
-    run.raw.save(target / "simulated_raw.fif")
-    expected = {}
+    recording = target / "simulated_raw.fif"
+    if not target.exists():
+        target.mkdir()
+        (run,) = simulate(montage=8, rate=64, sessions=[1], runs=[3], n_trials=4)
+        run.raw.save(recording)
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)  # so that no path of this machine is recorded
         for name, keys in KINDS.items():
+            if (model := target / f"{name}.safetensors").exists():
+                continue
             main([*DATA, *BRIEF, *keys, f"out={name}", f"interpret={name in WHOLE}"])
-            model = shutil.copy(next(Path(name).glob("models/*")), target / f"{name}.safetensors")
-            expected[name] = outputs(model, read_raw(target / "simulated_raw.fif"))
+            shutil.copy(next(Path(name).glob("models/*")), model)
+            np.save(model.with_suffix(".npy"), outputs(model, read_raw(recording)))
             if name in WHOLE:
                 shutil.make_archive(str(target / name), "zip", name)
-    np.savez(target / "expected.npz", **expected)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from mne.io import read_raw
 from spdlearn.evaluation import compare
 from spdlearn.report import write_report
 from spdlearn.saving._format import FORMAT_VERSION
-from tests.formats.freeze import KINDS, outputs
+from tests.formats.freeze import KINDS, expected, outputs
 
 HERE = Path(__file__).parent
 
@@ -26,9 +26,8 @@ def test_the_current_version_has_a_model_of_each_kind():
 
 @stored("*.safetensors")
 def test_a_saved_model_predicts_as_it_did(path):
-    expected = np.load(path.with_name("expected.npz"))[path.stem]
     raw = read_raw(path.with_name("simulated_raw.fif"), verbose=False)
-    np.testing.assert_allclose(outputs(path, raw), expected, atol=1e-5)
+    np.testing.assert_allclose(outputs(path, raw), expected(path), atol=1e-5)
 
 
 @stored("*.zip")
