@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spdlearn._base import congruence
+from spdlearn._base import congruence, take
 
 
 @dataclass(frozen=True)
@@ -191,10 +191,10 @@ class Trials:
         return len(self.X)
 
     def __getitem__(self, index: np.ndarray | slice) -> Self:
-        per_trial = ("X", "y", "subject", "session", "run", "onset")
+        per_trial = ("y", "subject", "session", "run", "onset")
         original = self.original and replace(self.original, keys=self.original.keys[index])
         chosen = {name: getattr(self, name)[index] for name in per_trial}
-        return replace(self, **chosen, original=original)
+        return replace(self, X=take(self.X, index), **chosen, original=original)
 
     @property
     def ch_names(self) -> list[str]:

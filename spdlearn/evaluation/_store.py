@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,24 @@ from spdlearn.saving import TrainedDecoder, load_decoder
 
 
 class ModelStore:
-    """Keeps a group's fold models in `folds/`, and last of all its refit in `models/`."""
+    """Keeps a group's fold models in `folds/`, and last of all its refit in `models/`.
+
+    `work` is where the trials' fingerprint goes, if these are only a part of the run's.
+    """
 
     def __init__(
-        self, folder: ResultFolder, trials: Trials, settings: Preprocessing, origin: dict[str, Any]
+        self,
+        folder: ResultFolder,
+        trials: Trials,
+        settings: Preprocessing,
+        origin: dict[str, Any],
+        work: Path | None = None,
     ) -> None:
         self.folder, self.trials, self.origin = folder, trials, origin
         self.settings = replace(
             settings, channels=trials.ch_names, sfreq=trials.sfreq, classes=trials.classes
         )
+        self._work = work or folder.path / WORK
         self._fingerprint = _fingerprint(trials)
         self._check_same_trials()
 
@@ -62,14 +72,22 @@ class ModelStore:
         self._record_trials()
         return self.folder.path / WORK / group.name
 
+    def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Return what `compute` does, as JSON holds it; once, however often the run is resumed."""
+        if not (path := self._work / f"{name}.json").exists():
+            self._record_trials()
+            write_atomically(path, json.dumps(compute()))
+        return json.loads(path.read_bytes())
+
     def _record_trials(self) -> None:
-        if not self.folder.has(f"{WORK}/trials.json"):
-            write_atomically(self.folder.file(f"{WORK}/trials.json"), json.dumps(self._fingerprint))
+        if not (path := self._work / "trials.json").exists():
+            self.folder.file(WORK)  # which writes the config first
+            write_atomically(path, json.dumps(self._fingerprint))
 
     def _check_same_trials(self) -> None:
-        if not self.folder.has(f"{WORK}/trials.json"):
+        if not (path := self._work / "trials.json").exists():
             return
-        labels, powers = json.loads((self.folder.path / WORK / "trials.json").read_bytes())
+        labels, powers = json.loads(path.read_bytes())
         if labels != self._fingerprint[0] or not np.allclose(powers, self._fingerprint[1], atol=0):
             raise InputError(
                 f"{self.folder.path} holds an unfinished run on other trials: the data have "

@@ -11,7 +11,7 @@ from spdlearn._base import InputError, write_atomically
 # These columns hold text even where it looks like a number: subject "01", or class "769".
 _TEXT_COLUMNS = frozenset(
     {"subject", "session", "run", "model", "data", "variant", "baseline", "channel", "label"}
-    | {"predicted", "first", "second", "site"}
+    | {"predicted", "first", "second", "site", "leak", "used", "caution"}
 )
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. Text
 # that already starts that way gets one more, which makes the escape reversible.

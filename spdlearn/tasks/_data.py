@@ -63,11 +63,23 @@ def load_trials(
     def make() -> Trials:
         return as_trials(cfg, read(cfg), settings, labelled=labelled)
 
+    return through_cache(cfg, None, make, settings, labelled=labelled)
+
+
+def through_cache(
+    cfg: DictConfig,
+    part: object,
+    make: Callable[[], Trials],
+    settings: Preprocessing | None = None,
+    *,
+    labelled: bool = True,
+) -> Trials:
+    """Return what `make` does, or the cache's copy. `part` says which of the trials: None, all."""
     find_files = _FILES.get(get_object(cfg.data._target_))
     if find_files is None or (folder := _cache_folder(cfg.cache)) is None:
         return make()
     arguments = _arguments(cfg)
-    request = [cfg.data._target_, arguments, asdict(settings or preprocessing(cfg)), labelled]
+    request = [cfg.data._target_, arguments, asdict(settings or preprocessing(cfg)), labelled, part]
     return cached(folder, request, find_files(**arguments), make)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,14 +18,16 @@ from spdlearn.evaluation import (
     read_summary,
     read_used,
     session_table,
+    subject_summary,
     used_table,
     verdict,
     what_it_used,
 )
-from spdlearn.results import ResultFolder
+from spdlearn.results import WORK, ResultFolder, join_parts, part_of
 from spdlearn.switch import Switch
-from spdlearn.tasks._data import load_trials, preprocessing
+from spdlearn.tasks._data import preprocessing
 from spdlearn.tasks._job import build, plain, writes_results
+from spdlearn.tasks._subjects import Subjects
 
 _PATIENCE = 10.0  # seconds between two lines of progress
 _BAND_LEARNERS = {"band_spdnet": "BandSPDNetClassifier", "cnn_spdnet": "CNNSPDNetClassifier"}
@@ -32,13 +35,71 @@ _BAND_LEARNERS = {"band_spdnet": "BandSPDNetClassifier", "cnn_spdnet": "CNNSPDNe
 
 @writes_results
 def run(cfg: DictConfig, folder: ResultFolder) -> None:
-    trials = load_trials(cfg)
-    evaluation = cross_validate(cfg, folder, build_decoder(cfg), trials)
+    subjects = Subjects(cfg)
+    if len(subjects.names) > 1 and cfg.protocol.name != "cross_subject":
+        _one_at_a_time(cfg, folder, subjects)
+    else:
+        trials = subjects.together(folder.path / WORK)
+        del subjects  # and with them the recordings
+        _interpret(cfg, folder, trials, cross_validate(cfg, folder, build_decoder(cfg), trials))
+    say_what_it_used(folder)
+
+
+def _one_at_a_time(cfg: DictConfig, folder: ResultFolder, subjects: Subjects) -> None:
+    """Load, evaluate and write each subject in turn, and then judge them together."""
+    plan, total = plan_of(cfg, build_decoder(cfg)), len(subjects.names)
+    if subjects.outline is not None:
+        plan.split(subjects.outline)  # refuses the last subject before the first is trained
+    parts, n_trials, start = [], 0, time.monotonic()
+
+    def decode(trials: Trials, store: ModelStore, part: ResultFolder, number: int) -> list[str]:
+        """Write one subject's tables, and return the notes that this gave."""
+        n_notes = len(folder.notes)
+        evaluation = plan.evaluate(trials, store, counted)
+        evaluation.predictions["trial"] += n_trials
+        _write(part, evaluation)
+        left = time_left(start, number + 1, total)
+        say(f"[{number + 1}/{total}] {_score_of(evaluation.summary.iloc[0])}{left}")
+        _interpret(cfg, part, trials, evaluation)
+        return folder.notes[n_notes:]
+
+    for number in range(total):
+        trials, part = subjects.load(number), part_of(folder, number)
+        if number == 0:
+            describe(folder, trials, f" of the first of {total} subjects")
+        for note in trials.notes:
+            folder.note(note)
+        if len(trials):
+            store = _store(cfg, folder, trials, part)
+            step = "interpreted" if cfg.interpret else "scored"
+            notes = store.remembered(step, partial(decode, trials, store, part, number))
+            folder.notes += [note for note in notes if note not in folder.notes]
+            parts.append(part)
+            n_trials += len(trials)
+            del store
+        del trials  # before the next are loaded
+    if not parts:
+        raise InputError(folder.notes[-1])
+
+    join_parts(folder, parts)
+    predictions = folder.read_table("predictions.csv")
+    shuffles = folder.read_table("permutations.csv") if plan.permutations else None
+    alone = folder.read_table("summary.csv")[["subject", "model", "unlabelled_test", "leak"]]
+    summary = subject_summary(predictions, plan.protocol, shuffles).merge(alone, on="subject")
+    folder.write_table("summary.csv", summary)
+    show_scores(predictions, summary, _title(cfg))
+
+
+def _score_of(row: pd.Series) -> str:
+    score = f"{row['metric'].replace('_', ' ')} {row[row['metric']]:.1%}"
+    return f"Subject {row['subject']}: {score} on {row['n_trials']} trials"
+
+
+def _interpret(cfg: DictConfig, folder: ResultFolder, trials: Trials, done: Evaluation) -> None:
     if cfg.interpret:
         from spdlearn.tasks._interpret import write_interpretation
 
-        write_interpretation(folder, trials, evaluation.fitted)
-    say_what_it_used(folder)
+        write_interpretation(folder, trials, done.fitted)
 
 
 def build_decoder(cfg: DictConfig) -> Any:
@@ -63,9 +124,24 @@ def cross_validate(
 ) -> Evaluation:
     """Evaluate, write the files that every decoder of trials has, and print the scores."""
     describe(folder, trials)
+    evaluation = plan_of(cfg, estimator).evaluate(trials, _store(cfg, folder, trials), counted)
+    _write(folder, evaluation)
+    show_scores(evaluation.predictions, evaluation.summary, _title(cfg))
+    return evaluation
+
+
+def _store(
+    cfg: DictConfig, folder: ResultFolder, trials: Trials, part: ResultFolder | None = None
+) -> ModelStore:
     origin = {"model": cfg.model.name, "data": cfg.data.name, "seed": cfg.seed}
-    store = ModelStore(folder, trials, preprocessing(cfg), origin)
-    evaluation = plan_of(cfg, estimator).evaluate(trials, store, counted)
+    return ModelStore(folder, trials, preprocessing(cfg), origin, part.path if part else None)
+
+
+def _title(cfg: DictConfig) -> str:
+    return f"{cfg.model.name} on {cfg.data.name} data, {cfg.protocol.name}"
+
+
+def _write(folder: ResultFolder, evaluation: Evaluation) -> None:
     tables = {
         "scores.csv": evaluation.scores,
         "predictions.csv": evaluation.predictions,
@@ -77,9 +153,6 @@ def cross_validate(
     for name, table in tables.items():
         if table is not None and not table.empty:
             folder.write_table(name, table)
-    title = f"{cfg.model.name} on {cfg.data.name} data, {cfg.protocol.name}"
-    show_scores(evaluation.predictions, evaluation.summary, title)
-    return evaluation
 
 
 def plan_of(cfg: DictConfig, estimator: Any) -> Plan:
@@ -95,12 +168,13 @@ def plan_of(cfg: DictConfig, estimator: Any) -> Plan:
     )
 
 
-def describe(folder: ResultFolder, trials: Trials) -> None:
+def describe(folder: ResultFolder, trials: Trials, whose: str = "") -> None:
     """Say what was read, and keep what was done to it."""
     _, n_chans, n_times = trials.X.shape
     shape = "covariances" if trials.is_covariance else f"{n_times} samples"
     counts = tally(trials.y.tolist())
-    say(f"{'Simulated' if folder.simulated else 'Read'} {counts}: {n_chans} channels, {shape}.")
+    verb = "Simulated" if folder.simulated else "Read"
+    say(f"{verb} {counts}{whose}: {n_chans} channels, {shape}.")
     for note in trials.notes:
         folder.note(note)
 
@@ -124,11 +198,13 @@ def counted(rounds: range) -> Iterator[int]:
     for done, number in enumerate(rounds, start=1):
         yield number
         if time.monotonic() - said > _PATIENCE and done < len(rounds):
-            say(f"Permutation {done} of {len(rounds)}, {time_left(start, done, len(rounds))}")
+            say(f"Permutation {done} of {len(rounds)}{time_left(start, done, len(rounds))}")
             said = time.monotonic()
 
 
 def time_left(start: float, done: int, total: int) -> str:
     """Say how long the rest will take, at the pace since the `time.monotonic()` of the start."""
     seconds = (time.monotonic() - start) * (total - done) / done
-    return f"about {seconds:.0f} s left" if seconds < 120 else f"about {seconds / 60:.0f} min left"
+    if seconds < 1:
+        return ""
+    return f", {seconds:.0f} s left" if seconds < 120 else f", {seconds / 60:.0f} min left"

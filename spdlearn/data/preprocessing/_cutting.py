@@ -3,10 +3,11 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from spdlearn._base import DataWarning, check_memory, name_all
+from spdlearn._base import DataWarning, InputError, check_memory, name_all
 from spdlearn.data._arrays import UNIT_STEP
 from spdlearn.data._containers import Recording, Trials
 from spdlearn.data._names import ORIGIN
@@ -28,47 +29,76 @@ def cut_recordings(
     recordings: Sequence[Recording], preprocessing: Preprocessing, *, labelled: bool = True
 ) -> Trials:
     """Do the work of `spdlearn.data.cut_trials`, which takes MNE's objects and paths too."""
-    recordings = [projected(recording, preprocessing) for recording in recordings]
-    infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
-    source = name_all(sources)
-    sfreq, resampled = common_rate([info["sfreq"] for info in infos], sources, preprocessing)
-    sos = design(preprocessing, sfreq)
-    window, cuts, dropped = place_trials(recordings, preprocessing, sfreq, labelled=labelled)
-    channels = common_channels(infos, sources, preprocessing, sfreq)
-    warn_of_unlike_meg(channels.info, infos, sources, [r.subject for r in recordings])
-    notes = [*(note for r in recordings for note in r.notes), *channels.notes, *resampled, *dropped]
+    return Cutter(recordings, preprocessing, labelled=labelled).cut()
 
-    every = [cut for own in cuts for cut in own]
-    shape = (len(every), channels.info["nchan"], window.length)
-    check_memory(
-        8 * math.prod(shape),
-        f"The {len(every)} trials of {source}",
-        "Take fewer `data.subjects` or `data.channels`, or a lower `data.sfreq`.",
-    )
-    X = np.empty(shape)
-    rows = iter(X)
-    for recording, picks, own in zip(recordings, channels.picks, cuts, strict=True):
-        for trial in _extract(recording, picks, own, window, channels.mixing, sos):
-            next(rows)[:] = trial
-    counts = [len(own) for own in cuts]
-    _warn_of_mixed_units(np.split(X, np.cumsum(counts)[:-1]), sources)
-    subject, session, run = (
-        np.repeat([str(getattr(r, unit)) for r in recordings], counts) for unit in ORIGIN
-    )
-    trials = Trials(
-        X=X,
-        y=np.array([cut.label for cut in every]),
-        subject=subject,
-        session=session,
-        run=run,
-        onset=np.array([cut.onset for cut in every]),
-        info=channels.info,
-        sfreq=sfreq,
-        tmin=window.first / sfreq,
-        notes=tuple(dict.fromkeys(notes)),
-        band=preprocessing.band,
-    )
-    return reject_trials(trials, preprocessing.reject, source)
+
+class Cutter:
+    """Settles what recordings share and where their trials lie, and then cuts them when asked.
+
+    Attributes:
+        outline: the labels and origins of all trials, before rejection and without their samples.
+    """
+
+    def __init__(
+        self, recordings: Sequence[Recording], settings: Preprocessing, *, labelled: bool = True
+    ) -> None:
+        recordings = [projected(recording, settings) for recording in recordings]
+        infos, sources = [r.raw.info for r in recordings], [r.source for r in recordings]
+        sfreq, resampled = common_rate([info["sfreq"] for info in infos], sources, settings)
+        self._sos = design(settings, sfreq)
+        window, cuts, dropped = place_trials(recordings, settings, sfreq, labelled=labelled)
+        channels = common_channels(infos, sources, settings, sfreq)
+        warn_of_unlike_meg(channels.info, infos, sources, [r.subject for r in recordings])
+        notes = [*(n for r in recordings for n in r.notes), *channels.notes, *resampled, *dropped]
+
+        self._runs = list(zip(recordings, channels.picks, cuts, strict=True))
+        self._window, self._mixing, self._reject = window, channels.mixing, settings.reject
+        self._sizes: list[tuple[float, str]] = []  # of the runs that have been cut
+        every, counts = [cut for own in cuts for cut in own], [len(own) for own in cuts]
+        subject, session, run = (
+            np.repeat([str(getattr(r, unit)) for r in recordings], counts) for unit in ORIGIN
+        )
+        self.outline = Trials(
+            X=np.empty((len(every), 0, 0)),
+            y=np.array([cut.label for cut in every]),
+            subject=subject,
+            session=session,
+            run=run,
+            onset=np.array([cut.onset for cut in every]),
+            info=channels.info,
+            sfreq=sfreq,
+            tmin=window.first / sfreq,
+            notes=tuple(dict.fromkeys(notes)),
+            band=settings.band,
+        )
+
+    def cut(self, subject: str | None = None) -> Trials:
+        """Return all the trials, or one subject's. Rejection may leave a subject none."""
+        runs = [run for run in self._runs if subject in (None, str(run[0].subject))]
+        trials = self.outline if subject is None else self.outline[self.outline.subject == subject]
+        source = name_all(recording.source for recording, _, _ in runs)
+        shape = (len(trials), trials.info["nchan"], self._window.length)
+        check_memory(
+            8 * math.prod(shape),
+            f"The {len(trials)} trials of {source}",
+            "Take fewer `data.subjects` or `data.channels`, or a lower `data.sfreq`.",
+        )
+        X, row = np.empty(shape), 0
+        for recording, picks, cuts in runs:
+            first = row
+            for trial in _extract(recording, picks, cuts, self._window, self._mixing, self._sos):
+                X[row] = trial
+                row += 1
+            if cuts:
+                self._sizes.append((np.median(X[first:row][:8].std(axis=2)), recording.source))
+        _warn_of_mixed_units(self._sizes)
+        trials = replace(trials, X=X)
+        try:
+            return reject_trials(trials, self._reject, source)
+        except InputError as error:
+            if subject is None:
+                raise
+            return replace(trials[:0], notes=(*trials.notes, str(error)))
 
 
 def _extract(
@@ -107,9 +137,8 @@ def _extract(
             yield data[:, cut.start - start :][:, : window.length]
 
 
-def _warn_of_mixed_units(runs: list[np.ndarray], sources: list[str]) -> None:
-    sizes = [np.median(X[:8].std(axis=2)) if len(X) else 0.0 for X in runs]
-    found = sorted(pair for pair in zip(sizes, sources, strict=True) if pair[0])
+def _warn_of_mixed_units(sizes: list[tuple[float, str]]) -> None:
+    found = sorted(pair for pair in sizes if pair[0])
     if found and (ratio := found[-1][0] / found[0][0]) > UNIT_STEP:
         warnings.warn(
             f"The signal of {found[-1][1]} is {ratio:.0g} times the size of that of {found[0][1]}. "
