@@ -1,11 +1,15 @@
-# An .npz file with X and y, and optionally sfreq, tmin, ch_names, subject, session and run.
+# Trials that are already cut, or covariances, in .npz, .npy or .mat files. See docs/arrays.md.
 name: arrays
 _target_: spdlearn.data.read_arrays
-path: null
+path: null     # a file, or a folder or a glob with one for each subject
 subjects: null
 sessions: null
 runs: null
-pattern: null
+pattern: null  # how the paths name things, such as '{subject}_day{session}' or '{class}/*'
+signal: null   # in an ambiguous file: the variable with the trials,
+labels: null   # the variable or the file with their labels,
+axes: null     # and the trials' axes, such as [samples,channels,trials]
+rate: null     # Hz; null takes what the file states
 
 # The trials are taken as they are, unless you give a band or a window.
 band: null

@@ -1,4 +1,4 @@
-# One of MOABB's imagery data sets, downloaded on first use.
+# One of MOABB's imagery, P300 or SSVEP data sets, downloaded on first use.
 name: moabb
 _target_: spdlearn.data.read_moabb
 dataset: null  # such as BNCI2014_001, Cho2017 or Zhou2016

@@ -8,7 +8,7 @@ import mne
 from spdlearn._base import InputError
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotate, annotated, is_cue
-from spdlearn.data.readers._finding import check_content
+from spdlearn.data.readers._finding import check_content, suffix
 from spdlearn.data.readers._formats import reading
 
 
@@ -32,7 +32,7 @@ def with_mne_events(recording: Recording, path: Path) -> Recording:
         kept = [event for event in kept if not is_cue(event.name)]
         recording = replace(recording, codes={}, on_request=frozenset())
     annotate(raw, sorted({*kept, *inside}))
-    notes = [f"Took the events from {path}."]
+    notes = [f"Took the events from MNE's {suffix(path)} file of them."]
     if lost:
         notes.append(f"Left out {lost} events of {path} that lie outside the recording.")
     return replace(recording, notes=(*recording.notes, *notes))

@@ -1,8 +1,9 @@
 """Any recording in a file: `data=files`."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,33 +11,64 @@ import mne
 
 from spdlearn._base import InputError, check_choice, listed
 from spdlearn.data._containers import Recording
+from spdlearn.data._events import annotated, is_cue
 from spdlearn.data._names import Names, as_text, select
 from spdlearn.data.preprocessing import positive
+from spdlearn.data.readers._bci2000 import read_bci2000
+from spdlearn.data.readers._cut import as_one_trial, from_trials
+from spdlearn.data.readers._devices import with_protocol_codes
 from spdlearn.data.readers._event_files import with_mne_events
 from spdlearn.data.readers._finding import (
+    ARRAY_SUFFIXES,
     TEXT_SUFFIXES,
     companions,
     existing,
     find_events_table,
     find_recordings,
+    is_bci2000,
     is_mne_events,
     suffix,
 )
 from spdlearn.data.readers._formats import drop_comment_prefix, from_epochs, open_recording
+from spdlearn.data.readers._gdf import with_gaps
 from spdlearn.data.readers._markers import with_stimulus_events
-from spdlearn.data.readers._origins import find_origins
+from spdlearn.data.readers._origins import (
+    find_classes,
+    find_origins,
+    in_order_of_trials,
+    names_class,
+)
 from spdlearn.data.readers._xdf import read_xdf
+from spdlearn.data.readers.arrays import (
+    Choices,
+    holds_trials,
+    load_variables,
+    make_choices,
+    read_arrays,
+    read_continuous,
+)
 from spdlearn.data.readers.text import read_text, with_table_events
 
 _ADVICE = {
-    ".npz": "holds arrays. Use data=arrays",
-    ".npy": "has no labels or rate. Save X and y in an .npz, and use data=arrays",
-    ".mat": "is a MATLAB file. Use data=bci_iv_2a if it is one of those, or export it as .set",
     ".fdt": "needs its companion file, the .set of the same name. Put it beside it",
     ".vmrk": "needs its companion file, the .vhdr of the same name. Put it beside it",
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "is a spreadsheet. Save it as CSV"),
     **dict.fromkeys((".zip", ".gz", ".tar", ".7z"), "is an archive. Unpack it"),
 }
+_LONGEST_TRIAL = 30  # seconds: a longer file in a class's folder is a recording
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    """How to read each file. `marker` names something within it, and `table` a file of events."""
+
+    marker: str | None
+    table: Path | None
+    fallback_rate: float | None
+    unit: str | None
+    stream: str | None
+    encoding: str | None
+    choices: Choices
 
 
 def read_files(
@@ -52,75 +84,92 @@ def read_files(
     stream: str | None = None,
     encoding: str | None = None,
     pattern: str | None = None,
+    signal: Names = None,
+    labels: str | Path | None = None,
+    axes: Sequence[str] | None = None,
 ) -> list[Recording]:
     """Read the recordings in a file, a folder or a glob, or in a list of those.
 
-    `sub-`, `ses-` and `run-` in a path name the subject, the session and the run. Without them,
-    each file is a run of one session.
+    It reads what MNE reads, XDF, BCI2000, text exports, and MATLAB's and NumPy's arrays. Trials
+    that are already cut come as recordings whose `epochs` is set. Each recording's `notes` say what
+    was assumed.
 
-    Args:
-        events: the stimulus channel, column, marker stream or table that holds the events.
-            None takes a table beside the file, or else all that the file has.
-        rate: the sampling rate in Hz, for text; None takes what it states or its stamps show.
-        fallback_rate: the rate of text that tells neither.
-        unit: "V", "mV" or "uV", for text and XDF; None takes what the file states or suggests.
-        stream: the name of the EEG stream, where an XDF file has several.
-        encoding: that of text which is neither UTF-8 nor marked, such as "cp1252".
+    Parameters
+    ----------
+    path : str, Path or list of those
+        Names such as sub-01, subject1, S01, session2 and run3 in a path give the subject, the
+        session and the run. Without them, each file is a run of one session.
+    subjects, sessions, runs : str, int or list of those, optional
+        Those to keep, where 1 also finds 01. By default all.
+    events : str or Path, optional
+        The stimulus channel, column, marker stream, state, variable or file that holds the events.
+        By default a table or an MNE events file beside the recording, or else all that it has.
+    rate : float, optional
+        The sampling rate in Hz of text or arrays. By default what they state or their times show.
+    fallback_rate : float, optional
+        The rate of text or arrays that tell neither.
+    unit : {"V", "mV", "uV"}, optional
+        Of text, XDF or arrays. By default what the file states, or its values suggest.
+    stream : str, optional
+        The name of the EEG stream, where an XDF file has several.
+    encoding : str, optional
+        That of text which is neither UTF-8 nor marked, such as "cp1252".
+    pattern : str, optional
+        How the paths name things, such as "{subject}/day{session}". With {class}, each file is
+        one trial, as short files without events are in a folder for each class.
+    signal, labels, axes : optional
+        Where a file of arrays is ambiguous: its variables and their order, as for `read_arrays`.
+
+    Returns
+    -------
+    list of Recording
+        One for each run, in volts, for `cut_trials` or `prepare`.
     """
     files, passed_over = find_recordings(path)
     files = _without_continuations(files)
-    origins, assumed = find_origins(files, pattern)
-    kept = select(origins, subjects, sessions, runs, path)
     marker, table = _events_source(events)
-    if table is not None and len(kept) > 1:
-        raise InputError(
-            f"`data.events`={events} is one table, and {path} holds {len(kept)} recordings. "
-            "Put a table beside each, named NAME_events.tsv."
-        )
     if unit is not None:
         check_choice("data.unit", unit, ("V", "mV", "uV"))
-    rates = positive("rate", rate), positive("fallback_rate", fallback_rate)
-    kinds = {suffix(files[i]) for i in kept}
+    options = _Options(
+        marker=marker,
+        table=table,
+        fallback_rate=positive("fallback_rate", fallback_rate),
+        unit=unit,
+        stream=None if stream is None else as_text(stream),
+        encoding=encoding,
+        choices=make_choices(signal, marker if labels is None else labels, axes, rate),
+    )
+    kinds = {suffix(file) for file in files}
     for key, value, formats in (
-        ("rate", rate, TEXT_SUFFIXES),
-        ("unit", unit, (*TEXT_SUFFIXES, ".xdf")),
+        ("rate", rate, (*TEXT_SUFFIXES, *ARRAY_SUFFIXES)),
+        ("unit", unit, (*TEXT_SUFFIXES, *ARRAY_SUFFIXES, ".xdf")),
         ("stream", stream, (".xdf",)),
+        ("signal", signal, ARRAY_SUFFIXES),
+        ("labels", labels, ARRAY_SUFFIXES),
+        ("axes", axes, ARRAY_SUFFIXES),
     ):
         if value is not None and kinds.isdisjoint(formats):
             raise InputError(f"`data.{key}` is for {listed(formats)}, and not for {path}. Omit it.")
+
+    wanted = {"subjects": subjects, "sessions": sessions, "runs": runs}
+    if kinds <= set(ARRAY_SUFFIXES) and holds_trials(files, options.choices, pattern):
+        choices = asdict(options.choices)
+        trials = read_arrays(files, **wanted, pattern=pattern, **choices)
+        recordings = from_trials(trials, str(path), options.fallback_rate, unit)
+    else:
+        recordings = _read_all(files, path, pattern, options, **wanted)
     skipped = listed((file.name for file in passed_over), 3)
     notes = [f"Passed over {skipped}, taken for no recording."] if skipped else []
-    notes += assumed
-
-    recordings = []
-    for file, (subject, session, run) in ((files[i], origins[i]) for i in kept):
-        clock, kind = None, suffix(file)
-        if kind in TEXT_SUFFIXES:
-            recording, clock = read_text(file, *rates, unit=unit, marker=marker, encoding=encoding)
-        elif kind == ".xdf":
-            name = None if stream is None else as_text(stream)
-            recording, clock = read_xdf(file, stream=name, marker=marker, unit=unit)
-        else:
-            recording = _read_with_mne(file, marker)
-        own_table = table or (find_events_table(file) if marker is None else None)
-        if recording.epochs is not None and events is not None:
-            raise InputError(
-                f"{file} holds epochs, which have their own labels. Omit `data.events`."
-            )
-        if own_table is not None and recording.epochs is None:
-            if is_mne_events(own_table):
-                recording = with_mne_events(recording, own_table)
-            else:
-                recording = with_table_events(recording, own_table, clock, encoding)
-        recording = replace(recording, subject=subject, session=session, run=run)
-        recordings.append(replace(recording, notes=(*notes, *recording.notes)))
-    return recordings
+    return [replace(recording, notes=(*notes, *recording.notes)) for recording in recordings]
 
 
-def files_read(path: str | Path, *, events: str | Path | None = None, **_: Any) -> list[Path]:
+def files_read(
+    path: str | Path, *, events: str | Path | None = None, labels: object = None, **_: Any
+) -> list[Path]:
     """Return every file that `read_files` may depend on."""
     files = [part for file in find_recordings(path)[0] for part in companions(file)]
-    return [*files, *filter(None, [_events_source(events)[1]])]
+    named = [_events_source(events)[1], Path(str(labels)).expanduser()]
+    return [*files, *(file for file in named if file is not None and file.is_file())]
 
 
 def as_recordings(data: Any) -> list[Recording]:
@@ -145,12 +194,100 @@ def as_recordings(data: Any) -> list[Recording]:
     return recordings
 
 
+def _read_all(
+    files: list[Path],
+    source: object,
+    pattern: str | None,
+    options: _Options,
+    *,
+    subjects: Names,
+    sessions: Names,
+    runs: Names,
+) -> list[Recording]:
+    """Read continuous recordings, files of epochs, or files that are one trial each."""
+    classes = find_classes(files, pattern)
+    if classes is not None and not names_class(pattern):
+        classes = classes if _could_be_trial(_read(files[0], options)[0]) else None
+    origins, notes = find_origins(files, pattern, one_run=classes is not None)
+    holds_runs = any(suffix(file) in ARRAY_SUFFIXES for file in files)  # as BNCI's files do
+    kept = select(origins, subjects, sessions, None if holds_runs else runs, source)
+    if options.table is not None and len(kept) > 1:
+        raise InputError(
+            f"`data.events`={options.table} is one table, and {source} holds {len(kept)} "
+            "recordings. Put a table beside each, named NAME_events.tsv."
+        )
+    if classes is not None:
+        notes.append("Each file is one trial, whose class is in its path.")
+        order = in_order_of_trials([files[i] for i in kept], [origins[i] for i in kept])
+        kept = [kept[k] for k in order]
+    files_in = Counter(origin[:2] for origin in origins)
+    recordings = []
+    for i in kept:
+        subject, session, run = origins[i]
+        parts = _read(files[i], options)
+        for part in parts:
+            own = run
+            if len(parts) > 1:
+                own = part.run if files_in[subject, session] == 1 else f"{run}.{part.run}"
+            recording = part if classes is None else as_one_trial(part, classes[i])
+            recording = replace(recording, subject=subject, session=session, run=own)
+            recordings.append(replace(recording, notes=(*notes, *recording.notes)))
+    if holds_runs:
+        found = [(r.subject, r.session, r.run) for r in recordings]
+        recordings = [recordings[i] for i in select(found, subjects, None, runs, source)]
+    return recordings
+
+
+def _read(file: Path, options: _Options) -> list[Recording]:
+    """Return the runs in one file, with the events that belong to them."""
+    clock, kind, marker, unit = None, suffix(file), options.marker, options.unit
+    if kind in ARRAY_SUFFIXES:
+        variables = load_variables(file, options.choices.labels)
+        recordings = read_continuous(
+            variables, options.choices, fallback_rate=options.fallback_rate, unit=unit
+        )
+        if len(recordings) > 1:
+            return list(map(with_protocol_codes, recordings))
+        [recording] = recordings
+    elif kind in TEXT_SUFFIXES:
+        rates = options.choices.rate, options.fallback_rate
+        recording, clock = read_text(
+            file, *rates, unit=unit, marker=marker, encoding=options.encoding
+        )
+    elif kind == ".xdf":
+        recording, clock = read_xdf(file, stream=options.stream, marker=marker, unit=unit)
+    elif is_bci2000(file):
+        recording = read_bci2000(file, marker)
+    else:
+        recording = _read_with_mne(file, marker)
+
+    table = options.table or (find_events_table(file) if marker is None else None)
+    if recording.epochs is not None:
+        if marker is not None or options.table is not None:
+            raise InputError(
+                f"{file} holds epochs, which have their own labels. Omit `data.events`."
+            )
+    elif table is not None and is_mne_events(table):
+        recording = with_mne_events(recording, table)
+    elif table is not None:
+        recording = with_table_events(recording, table, clock, options.encoding)
+    return [with_protocol_codes(recording)]
+
+
+def _could_be_trial(recording: Recording) -> bool:
+    raw = recording.raw
+    is_short = raw.n_times <= _LONGEST_TRIAL * raw.info["sfreq"]
+    return is_short and not any(is_cue(event.name) for event in annotated(raw))
+
+
 def _read_with_mne(file: Path, channel: str | None) -> Recording:
     if advice := _ADVICE.get(suffix(file)):
         raise InputError(f"{file} {advice}.")
     if suffix(file) == ".eeg" and not file.with_suffix(".21E").exists():  # Nihon Kohden's has one
         raise InputError(f"{file} {_ADVICE['.vmrk']}.")
     recording = open_recording(file)
+    if suffix(file) == ".gdf":
+        recording = with_gaps(recording)
     return recording if recording.epochs else with_stimulus_events(recording, channel)
 
 

@@ -3,12 +3,14 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from spdlearn._base import InputError, listed, natural, suggest
+from spdlearn.data.readers._variable_names import companions_of, is_companion
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+ARRAY_SUFFIXES = (".npz", ".mat", ".npy")
 
 _FOLDER_SUFFIXES = (".ds", ".mff", ".mefd")
 _SUFFIXES = (
@@ -16,9 +18,11 @@ _SUFFIXES = (
     *(".sqd", ".con", ".nedf", ".nxe", ".lay", *_FOLDER_SUFFIXES),
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_RAN_OUT = r"could not (read bytes|broadcast input)|truncated|unpack requires|end of file"
 _MNE_EVENTS = r"[-_]eve\.(fif(\.gz)?|lst|txt)|(-eve)?\.eve|[-_]annot\.fif"
 _NOT_RECORDINGS = re.compile(
-    r"(^|[-_. ])(events?|markers|channels|electrodes|scans|sessions|participants)\.(csv|tsv|txt)$"
+    r"(^|[-_. ])(events?|markers|intervalmarker|channels|electrodes|scans|sessions|participants)"
+    r"\.(csv|tsv|txt)$"
     r"|[-_](eve|ave|cov|fwd|inv|trans|src|bem|sol|ica|proj|annot|fiducials|head)\.fif(\.gz)?$"
     rf"|({_MNE_EVENTS})$"
     r"|^(readme|licen[cs]e|changes|notes|sha\d*sums)\b.*\.txt$",
@@ -52,18 +56,23 @@ def find_recordings(path: str | Path | Iterable[str | Path]) -> tuple[list[Path]
             {_header(f) for f in files if not _NOT_RECORDINGS.search(f.name)}, key=natural
         )
         text = [file for file in files if suffix(file) in TEXT_SUFFIXES]
-        binary = [file for file in files if suffix(file) in _SUFFIXES]
-        if not (found := binary or text or (files if matches else [])):
+        binary = [file for file in files if suffix(file) in _SUFFIXES or is_bci2000(file)]
+        arrays = _arrays_among(files)
+        # Beside arrays, text of a far smaller size is a description or a list of labels.
+        prefers_arrays = arrays and 20 * _size(text) < _size(arrays)
+        if not (
+            found := binary or (arrays if prefers_arrays else text) or (files if matches else [])
+        ):
             held = f", only {listed((file.name for file in files), 5)}" if files else ""
             raise InputError(f"{named} holds no recording of a known format{held}. Name a file.")
         recordings += found
-        passed_over += [file for file in files if suffix(file) in _HEADER_OF and file not in found]
-        passed_over += text if binary else []
+        parts = [file for file in files if suffix(file) in _HEADER_OF]
+        passed_over += sorted({*parts, *text, *arrays} - set(found), key=natural)
     return list(dict.fromkeys(recordings)), passed_over
 
 
-def find_files(path: str | Path | Iterable[str | Path], suffixes: Collection[str]) -> list[Path]:
-    """Return the files that are named, and those with these extensions in folders or globs."""
+def find_arrays(path: str | Path | Iterable[str | Path]) -> list[Path]:
+    """Return the files that are named, and the files of arrays in folders or globs."""
     found = []
     for one in path if isinstance(path, list | tuple) else [path]:
         named = _expanded(one)
@@ -71,11 +80,22 @@ def find_files(path: str | Path | Iterable[str | Path], suffixes: Collection[str
         if not matches and not _is_folder(existing(named)):
             found.append(named)
             continue
-        files = (file for match in matches or [named] for file in _walk(match))
-        if not (own := sorted({file for file in files if suffix(file) in suffixes}, key=natural)):
-            raise InputError(f"{named} holds no {listed(suffixes)} file. Check `data.path`.")
-        found += own
+        files = sorted({file for match in matches or [named] for file in _walk(match)}, key=natural)
+        if not (arrays := _arrays_among(files)):
+            raise InputError(
+                f"{named} holds no trials in {listed(ARRAY_SUFFIXES)} files. For recordings, use "
+                "data=files."
+            )
+        found += arrays
     return list(dict.fromkeys(found))
+
+
+def is_bci2000(path: Path) -> bool:
+    """Whether a file is a .dat of BCI2000, and not of one of the others who use that extension."""
+    if suffix(path) != ".dat" or not os.access(path, os.R_OK) or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16).startswith((b"BCI2000V=", b"HeaderLen="))
 
 
 def is_mne_events(path: Path) -> bool:
@@ -113,6 +133,7 @@ def companions(path: Path) -> list[Path]:
         path,
         *files,
         *parts.values(),
+        *companions_of(path),
         *path.rglob("*"),
         *filter(None, [find_events_table(path)]),
     ]
@@ -157,6 +178,27 @@ def check_content(path: Path) -> None:
 def cut_off(path: object, evidence: str) -> InputError:
     """Return the refusal of a file that is incomplete."""
     return InputError(f"{path} is cut off: {evidence}. Copy or download it again.")
+
+
+def unreadable(path: object, cause: str, remedy: str) -> InputError:
+    """Return the refusal of a file that a parser failed on, which need not be the file's fault."""
+    if re.search(_RAN_OUT, cause, re.IGNORECASE):
+        return InputError(f"{path} cannot be read: it is cut off ({cause}). Copy it again.")
+    return InputError(
+        f"{path} cannot be read ({cause}). If it opens elsewhere, it is in a format that is not "
+        f"read here: {remedy}. If not, copy it again."
+    )
+
+
+def _arrays_among(files: list[Path]) -> list[Path]:
+    """Return the arrays of one format, since those in a second are mostly the same again."""
+    signals = [file for file in files if not is_companion(file)]
+    by_format = ([file for file in signals if suffix(file) == kind] for kind in ARRAY_SUFFIXES)
+    return max(by_format, key=len)
+
+
+def _size(files: list[Path]) -> int:
+    return sum(file.stat().st_size for file in files if file.exists())
 
 
 def _expanded(path: object) -> Path:

@@ -12,10 +12,19 @@ import numpy as np
 
 from spdlearn._base import InputError, check_channels, check_memory, shortened
 from spdlearn.data._containers import EpochLayout, Recording
+from spdlearn.data._epochs import epochs_onsets
 from spdlearn.data._events import JOIN, Event, annotate, annotated
 from spdlearn.data._names import as_text
+from spdlearn.data.readers._devices import set_device_types
 from spdlearn.data.readers._edf import check_records, mend
-from spdlearn.data.readers._finding import brainvision_parts, check_content, cut_off, suffix
+from spdlearn.data.readers._finding import (
+    brainvision_parts,
+    check_content,
+    cut_off,
+    suffix,
+    unreadable,
+)
+from spdlearn.data.readers.matlab import load_matlab
 
 
 @contextmanager
@@ -32,10 +41,9 @@ def reading(path: object) -> Iterator[list[warnings.WarningMessage]]:
         raise InputError(f"{path} needs a companion file that is missing: {missing}") from error
     except Exception as error:  # parsers of damaged files raise anything, down to bare Exception
         cause = shortened(error, 200).strip() or type(error).__name__
-        raise InputError(
-            f"{path} cannot be read: it is cut off, damaged or in another format ({cause}). "
-            "Copy or export it again."
-        ) from error
+        if isinstance(error, ImportError) or isinstance(error.__context__, ImportError):
+            raise InputError(f"{path} needs a package that is not installed: {cause}") from error
+        raise unreadable(path, cause, "export it as EDF or FIF") from error
 
 
 def open_recording(path: Path) -> Recording:
@@ -47,6 +55,8 @@ def open_recording(path: Path) -> Recording:
         _check_brainvision(path)
     if kind in (".edf", ".bdf"):
         check_records(path)
+    if kind == ".set":
+        load_matlab(path, keep=False)
     with reading(path) as caught:
         data = _read(path, kind)
         check_channels(len(data.get_channel_types()), path)
@@ -63,7 +73,13 @@ def open_recording(path: Path) -> Recording:
         raise cut_off(data.filenames[0], f"{beyond[1]} markers of {path.name} lie beyond its end")
     if beyond and not notes:
         notes = [f"Left out {beyond[1]} events of {path} that lie outside the recording."]
+    if data.info.get("maxshield"):
+        notes.append(
+            f"{path} was recorded with MaxShield and has not been through MaxFilter, so its MEG "
+            "holds the shielding's field. See mne.preprocessing.maxwell_filter."
+        )
     drop_comment_prefix(data)
+    set_device_types(data)
     return Recording(data, source=str(path), notes=tuple(notes))
 
 
@@ -80,18 +96,16 @@ def from_epochs(epochs: mne.BaseEpochs, source: str) -> Recording:
     n_times, sfreq = len(epochs.times), epochs.info["sfreq"]
     size = 8 * len(epochs.events) * epochs.info["nchan"] * n_times
     check_memory(2 * size, source, "Split it by session.")
-    data = epochs.get_data(picks="all", copy=False, verbose="error")
+    data = epochs.get_data(picks=np.arange(epochs.info["nchan"]), copy=False, verbose="error")
     if not len(data):
         raise InputError(f"{source} holds no epochs.")
     raw = mne.io.RawArray(np.concatenate(data, axis=1), epochs.info.copy(), verbose="error")
-    samples, _, codes = epochs.events.T
+    codes = epochs.events[:, 2]
     names = {code: name for name, code in epochs.event_id.items()}
     starts = (np.arange(len(data)) * n_times / sfreq).tolist()
     cues = [Event(start, 0.0, names[code]) for start, code in zip(starts, codes, strict=True)]
     annotate(raw, [Event(start, 0.0, JOIN) for start in starts[1:]] + cues)
-    # Epochs from an array or from EEGLAB are numbered, and have no times.
-    timed = np.ptp(samples) > len(samples)
-    onsets = samples / getattr(epochs, "_raw_sfreq", sfreq) if timed else samples * np.nan
+    onsets = epochs_onsets(epochs)
     layout = EpochLayout(float(epochs.tmin), float(epochs.tmin) + n_times / sfreq, n_times, onsets)
     return Recording(raw, source=source, codes={str(c): n for c, n in names.items()}, epochs=layout)
 
@@ -105,6 +119,13 @@ def _read(path: Path, kind: str) -> mne.io.BaseRaw | mne.BaseEpochs:
             return _read_eeglab_epochs(path)
         if kind in (".fif", ".fif.gz") and "No raw data" in str(error):
             return mne.read_epochs(path, proj=False, preload=False)
+        if "allow_maxshield" in str(error):
+            return mne.io.read_raw_fif(path, allow_maxshield="yes")
+        if "Unsupported file type" in str(error):
+            raise InputError(
+                f"{path} is in no format that is read here, going by its extension. Export it as "
+                "EDF, FIF or CSV."
+            ) from error
         if "encoding='latin1'" in str(error):
             return reader(path, encoding="latin1")
         raise

@@ -52,7 +52,9 @@ def with_stimulus_events(recording: Recording, channel: str | None = None) -> Re
         if len(np.unique(codes)) > MAX_CODES or np.mean(codes[1:] != codes[:-1]) > 0.25:
             notes.append(f"Channel {name} varies like a signal, so it was not read for events.")
         elif codes.min() < codes.max():
-            found[name] = marker_events(codes, sfreq)
+            false = _not_onsets(codes, sfreq)
+            own = marker_events(codes, sfreq)
+            found[name] = [event for event in own if round(event.onset * sfreq) not in false]
     events = [
         event._replace(name=f"{name}/{event.name}") if len(found) > 1 else event
         for name, own in found.items()
@@ -74,12 +76,32 @@ def with_stimulus_events(recording: Recording, channel: str | None = None) -> Re
     )
 
 
+def _not_onsets(codes: np.ndarray, sfreq: float) -> set[int]:
+    """Return the samples at which a channel that sums its trigger lines only lets go of one.
+
+    As for `mne.find_events`, 1 → 4097 → 1 is then two events and not three. On a channel with a
+    label on every sample, a step down is a new block. Two of three signs tell a sum from that:
+    it keeps returning to zero, a step down only clears bits, and the higher values are brief.
+    """
+    starts = np.flatnonzero(np.diff(codes, prepend=codes[0] - 1))
+    values, lengths = codes[starts], np.diff(starts, append=len(codes)) / sfreq
+    before, after = values[:-1], values[1:]
+    if not (falls := (after > 0) & (after < before)).any():
+        return set()
+    returns_to_zero = 4 * np.sum(after == 0) >= falls.sum()
+    clears_bits = (before[falls] & after[falls] == after[falls]).all()
+    is_brief = np.median(lengths[:-1][falls]) < _BLOCK
+    if sum(map(bool, (returns_to_zero, clears_bits, is_brief))) < 2:
+        return set()
+    return {*starts[1:][falls].tolist(), *([0] if codes[0] else [])}
+
+
 def _codes(recording: Recording, pick: int) -> np.ndarray:
     raw = recording.raw
     blocks = spans(raw.n_times, raw.info["nchan"])
     values = np.concatenate([read_samples(recording, [pick], *span)[0] for span in blocks])
     values = np.nan_to_num(values, posinf=0, neginf=0)
-    if raw.get_channel_types([pick]) == ["eeg"] and np.abs(values).max() < 0.1:
+    if np.abs(values).max() < 0.1:
         values *= 1e6  # the format took the codes for microvolts
     codes = np.round(values).astype(np.int64)
     if raw.ch_names[pick] == "Status" and recording.source.lower().endswith(".bdf"):

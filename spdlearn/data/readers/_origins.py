@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from spdlearn._base import InputError, listed, ordered
+from spdlearn._base import InputError, listed, natural, ordered
 from spdlearn.data._names import ORIGIN
 from spdlearn.data.readers._finding import stem
+from spdlearn.data.readers._variable_names import split_of
 
 _START = r"(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z])))"  # of a word, as in a_run1 and myRun1
-_BIDS = {"subject": "sub", "session": "ses", "run": "run"}
+_BIDS = {"sub": "subject", "ses": "session", "run": "run"}
 _WORDS = {
     "subject": "subject|subj|sub|sbj|participant|patient|person|user|volunteer|sujet|sujeto"
     "|proband|vp|pp",
@@ -23,11 +24,11 @@ _WORDS = {
 _INITIALS = (
     r"(?-i:A(?P<subject>\d\d)(?P<session>[TE]))$",  # BCI Competition IV 2a
     r"(?-i:B(?P<subject>\d\d)(?P<session>\d\d)?[TE]?)$",  # and 2b
-    r"(?:.*[-_ ])?S(?P<subject>\d+)[-_ ]?R(?P<run>\d+)(?![^\W_])",  # PhysioNet and BCI2000
+    r"(?-i:(?P<subject>.*[^\W_])S(?P<session>\d{3})R(?P<run>\d\d))$",  # BCI2000
+    r"(?:.*[-_ ])?S(?P<subject>\d+)[-_ ]?R(?P<run>\d+)(?![^\W_])",  # PhysioNet
     r"(?:.*[-_ ])?(?!P300|P3$)P[-_ ]?(?P<subject>\d{1,3})(?![^\W_])",
     r"(?:.*?[-_ ])??S[-_ ]?(?P<subject>\d{1,4})[TE]?(?![^\W_])",
 )
-_SPLITS = re.compile(r"(?<![a-z])(train(ing)?|test(ing)?|val(id(ation)?)?|eval)(?![a-z])", re.I)
 _FIELDS = (*ORIGIN, "class")
 _EXAMPLE = "\"data.pattern='{subject}/{session}'\""
 
@@ -39,14 +40,23 @@ class Origin(NamedTuple):
 
 
 def find_origins(
-    files: Sequence[Path], pattern: str | None = None, *, one_each: bool = False
+    files: Sequence[Path],
+    pattern: str | None = None,
+    *,
+    one_each: bool = False,
+    one_run: bool = False,
 ) -> tuple[list[Origin], list[str]]:
-    """Return each file's origin, and notes on what was assumed. Runs without a name are numbered.
+    """Return each file's origin, and notes on what was assumed.
 
-    With `one_each`, files whose names tell nothing are taken for one subject each.
+    Runs without a name are numbered or, with `one_run`, are all the same. With `one_each`, files
+    whose names tell nothing are taken for one subject each.
     """
-    named = name_parts(files, pattern)
-    notes = [] if pattern is not None else _assumptions(files, named, one_each)
+    named = _name_parts(files, pattern)
+    notes = []
+    if pattern is None:
+        notes = _assume(files, named, one_each=one_each, splits=one_each or one_run)
+    if one_run:
+        return [Origin(*(own.get(unit, "1") for unit in ORIGIN)) for own in named], notes
     sessions: dict[tuple[str, str], dict[Path, str]] = defaultdict(dict)
     for file, own in zip(files, named, strict=True):
         sessions[own.get("subject", "1"), own.get("session", "1")][file] = own.get("run", "")
@@ -61,7 +71,36 @@ def find_origins(
     return [origins[file] for file in files], notes
 
 
-def name_parts(files: Sequence[Path], pattern: str | None = None) -> list[dict[str, str]]:
+def find_classes(files: Sequence[Path], pattern: str | None = None) -> list[str] | None:
+    """Return each file's class, if the pattern names one or the files lie in a folder for each."""
+    if names_class(pattern):
+        return [own["class"] for own in _name_parts(files, pattern)]
+    root, classes = common_folder(files), []
+    for file, own in zip(files, _name_parts(files, pattern), strict=True):
+        folders = [
+            folder
+            for folder in _own_parts(file, root)[:-1]
+            if folder not in own.values()
+            and folder.lower() != split_of(folder)
+            and not _by_spelling(Path("/", folder, "_"), Path("/"))
+        ]
+        if not folders:
+            return None
+        classes.append(folders[-1])
+    return classes if 1 < len(set(classes)) <= len(classes) / 2 else None
+
+
+def names_class(pattern: str | None) -> bool:
+    """Whether a pattern takes the class from the path."""
+    return "{class}" in str(pattern)
+
+
+def in_order_of_trials(files: Sequence[Path], origins: Sequence[Origin]) -> list[int]:
+    """Sort files of one trial each by their names and not their folders, as they were recorded."""
+    return sorted(range(len(files)), key=lambda k: (natural(origins[k]), natural(files[k].name)))
+
+
+def _name_parts(files: Sequence[Path], pattern: str | None) -> list[dict[str, str]]:
     """Return what each path names: by the pattern, or else by the common spellings."""
     root = common_folder(files)
     if pattern is None:
@@ -84,6 +123,11 @@ def _own_parts(file: Path, root: Path) -> list[str]:
     return [*_absolute(file).relative_to(root).parts[:-1], stem(file)]
 
 
+def _by_bids(file: Path) -> dict[str, str]:
+    entities = re.findall(r"(?<![^\W_])(sub|ses|run)-([^\W_]+)", str(_absolute(file)))
+    return {_BIDS[entity]: name for entity, name in entities}
+
+
 def _by_spelling(file: Path, root: Path) -> dict[str, str]:
     parts = _own_parts(file, root)
     found: dict[str, str] = {}
@@ -92,17 +136,16 @@ def _by_spelling(file: Path, root: Path) -> dict[str, str]:
         # Above the files, a folder counts only if it is wholly such a name.
         above = [m[1] for part in root.parts[-3:] if (m := re.fullmatch(word, part, re.I))]
         own = [name for part in parts for name in re.findall(_START + word, part, re.I)]
-        bids = re.findall(rf"(?<![^\W_]){_BIDS[unit]}-([^\W_]+)", str(_absolute(file)))
-        if names := bids or own[:1] or above:
+        if names := own[:1] or above:
             found[unit] = names[-1]
+    found |= _by_bids(file)
     for part in parts:
         matches = (re.match(initials, part, re.I) for initials in _INITIALS)
         if (match := next(filter(None, matches), None)) is None:
             continue
         initials = {unit: name for unit, name in match.groupdict().items() if name}
-        subject = found.setdefault("subject", initials["subject"])
-        if subject.lstrip("0") != initials["subject"].lstrip("0") and part[0] in "sS":
-            initials["session"] = initials["subject"]  # as in subject1/S2, or BCI2000's S002R01
+        if "subject" in found and re.fullmatch(r"S[-_ ]?\d+", part, re.I):
+            initials["session"] = initials["subject"]  # as in subject1/S2
         found = initials | found
     return found
 
@@ -116,34 +159,45 @@ def _same_spelling(named: list[dict[str, str]]) -> list[dict[str, str]]:
     ]
 
 
-def _assumptions(files: Sequence[Path], named: list[dict[str, str]], one_each: bool) -> list[str]:
+def _assume(
+    files: Sequence[Path], named: list[dict[str, str]], *, one_each: bool, splits: bool
+) -> list[str]:
     """Name the subjects that no spelling names, in place, and say how the paths were read."""
-    if len(files) == 1:
-        return []
     root = common_folder(files)
+    paths = ["/".join(_own_parts(file, root)) for file in files]
     nameless = [i for i, own in enumerate(named) if "subject" not in own]
-    for file, own in zip(files, named, strict=True):
-        if one_each and (split := _SPLITS.search("/".join(_own_parts(file, root)))):
-            own.setdefault("session", split[0].lower())
+    for path, own in zip(paths, named, strict=True):
+        if splits and (split := split_of(path)):
+            own.setdefault("session", split)
     for i in nameless:
         if one_each and not named[i]:
-            named[i]["subject"] = "/".join(_own_parts(files[i], root))
+            named[i]["subject"] = paths[i]
         elif len(nameless) < len(files):
             named[i]["subject"] = "unnamed"  # and not 1, who may be someone else
-
-    found = {unit: ordered(own[unit] for own in named if unit in own) for unit in ORIGIN[:2]}
-    told = [
-        f"the {unit}{'s' * (len(names) > 1)} {listed(names, 8)}" if names else f"one {unit}"
-        for unit, names in found.items()
-    ]
-    if all(re.search(r"(?<![^\W_])sub-", str(_absolute(file))) for file in files):
+    _keep_what_differs(files, named)
+    if len(files) == 1 or all("subject" in _by_bids(file) for file in files):
         return []  # BIDS leaves nothing to assume
-    folders = ordered(str(_absolute(file).parent.relative_to(root)) for file in files)
-    pooled = f", in the folders {listed(folders, 4)}," if len(folders) > 1 and nameless else ""
+
+    subjects, sessions = (ordered(own[u] for own in named if u in own) for u in ORIGIN[:2])
+    taken = f"the subject{'s' * (len(subjects) > 1)} {listed(subjects, 8)}"
+    taken = taken if subjects else "one subject"
+    if len(sessions) > 1:
+        taken += f", with the sessions {listed(sessions, 8)}"
+    folders = ordered(path.rpartition("/")[0] or "." for path in paths)
+    pooled = f" in {listed(folders, 4)}" if len(folders) > 1 and not subjects else ""
     return [
-        f"By their paths, the {len(files)} files{pooled} were taken for {told[0]} and {told[1]}. "
-        f"If that is wrong, give their layout, as in {_EXAMPLE}."
+        f"By their paths, the {len(files)} files{pooled} were taken for {taken}. To say otherwise, "
+        f"give their layout, as in {_EXAMPLE}."
     ]
+
+
+def _keep_what_differs(files: Sequence[Path], named: list[dict[str, str]]) -> None:
+    """Other spellings than BIDS's only tell subjects and sessions apart: a single one is 1."""
+    differs = {unit: len({own.get(unit) for own in named}) > 1 for unit in ORIGIN[:2]}
+    for file, own in zip(files, named, strict=True):
+        for unit in own.keys() - _by_bids(file).keys():
+            if not differs.get(unit):
+                del own[unit]
 
 
 def _compile(pattern: str) -> str:

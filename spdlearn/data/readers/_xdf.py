@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,19 @@ import mne
 import numpy as np
 
 from spdlearn._base import InputError, check_channels, check_memory, import_extra, listed
-from spdlearn.data._channels import type_from_name
+from spdlearn.data._channels import is_electrode, type_from_name
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotate
 from spdlearn.data._names import as_text
 from spdlearn.data.readers._clock import Clock, fit_clock, typical_step
+from spdlearn.data.readers._devices import recognise
 from spdlearn.data.readers._finding import check_content, cut_off
 from spdlearn.data.readers._formats import reading
-from spdlearn.data.readers._markers import IDLE, with_stimulus_events
+from spdlearn.data.readers._markers import IDLE, MAX_CODES, with_stimulus_events
 from spdlearn.data.readers._units import to_volts
 
 _Stream = dict[str, Any]
+_SLOWEST_SAMPLING = 0.05  # seconds between two values, beyond which each is an event of its own
 _TYPES = {"": "eeg", "exg": "eeg", "marker": "stim", "markers": "stim", "trigger": "stim"} | {
     kind: kind for kind in ("eeg", "eog", "emg", "ecg", "stim")
 }
@@ -57,14 +60,16 @@ def read_xdf(
     markers = [s for s in streams if _is_markers(s)]
     if marker is not None and marker not in names:
         markers = _named(path, markers, marker, "events")
+    else:
+        markers = [s for s in markers if not _is_output(s)]
     events = clock.joins(sfreq)
     for own in markers:
-        times, labels = _markers(own)
-        samples = clock.locate(times)
+        found = _markers(own, notes)
+        samples = clock.locate(np.array([event.onset for event in found]))
         events += [
-            Event(sample / sfreq, 0.0, name)
-            for sample, name in zip(samples.tolist(), labels, strict=True)
-            if name and not np.isnan(sample)
+            event._replace(onset=sample / sfreq)
+            for sample, event in zip(samples.tolist(), found, strict=True)
+            if event.name and not np.isnan(sample)
         ]
         if lost := np.isnan(samples).sum():
             notes.append(f"Left out {lost} markers of {path} that lie outside its EEG stream.")
@@ -134,14 +139,57 @@ def _is_markers(stream: _Stream) -> bool:
     return said or isinstance(stream["time_series"], list) or not _rate(stream)
 
 
-def _markers(stream: _Stream) -> tuple[np.ndarray, list[str]]:
-    """Return a marker stream's times and labels. One with a rate holds a value between events."""
-    labels = np.array([as_text(values[0]) for values in stream["time_series"]], dtype=object)
-    new = np.ones(len(labels), dtype=bool)
-    if _rate(stream):
-        new[1:] = labels[1:] != labels[:-1]
-        new &= labels != IDLE
-    return stream["time_stamps"][new], labels[new].tolist()
+def _is_output(stream: _Stream) -> bool:
+    """Whether an irregular stream holds what a decoder or a sensor put out, and no cues."""
+    info, values = stream["info"], stream["time_series"]
+    if _field(info, "source_id").startswith("spdlearn:"):
+        return True
+    if isinstance(values, list) or _is_one_hot(stream):
+        return False
+    distinct = len(np.unique(values[:, 0]))
+    is_measure = (values[:, 0] % 1 != 0).any() and 2 * distinct > len(values)
+    is_marked = _TYPES.get(_field(info, "type").lower()) == "stim"
+    is_probability = _field(info, "type").lower().startswith("probabilit")
+    return bool(is_probability or is_measure or (distinct > MAX_CODES and not is_marked))
+
+
+def _is_one_hot(stream: _Stream) -> bool:
+    """Whether each channel stands for one event, as in mne-lsl's stream of annotations."""
+    kind, values = _field(stream["info"], "type").lower(), stream["time_series"]
+    if isinstance(values, list) or kind.startswith("probabilit"):
+        return False
+    active = values != 0
+    return kind == "annotations" or (active.sum(axis=1).max() == 1 and active.any(axis=0).sum() > 1)
+
+
+def _is_sampled(stream: _Stream) -> bool:
+    """Whether a marker stream sends a value all the time. Many declare a rate and do not."""
+    steps = np.diff(stream["time_stamps"])
+    if not _rate(stream) or not len(steps):
+        return False
+    return bool(min(steps.mean(), np.quantile(steps, 0.99)) < _SLOWEST_SAMPLING)
+
+
+def _markers(stream: _Stream, notes: list[str]) -> list[Event]:
+    """Return a marker stream's events, with their time stamps as onsets."""
+    stamps, values = stream["time_stamps"], stream["time_series"]
+    durations = np.zeros(len(stamps))
+    if _is_one_hot(stream):
+        names = [name for name, _, _ in _channels(stream, values.shape[1])]
+        labels = [names[np.flatnonzero(row)[0]] if row.any() else "" for row in values]
+        if _field(stream["info"], "type").lower() == "annotations":
+            durations = values.max(axis=1).clip(0)  # the value is the duration, or -1 for none
+    else:
+        labels = [as_text(row[0]) for row in values]
+        if len(values[0]) > 1:
+            notes.append(f"Took the events of {_title(stream)} from the first of its channels.")
+    events = list(map(Event, stamps.tolist(), durations.tolist(), labels))
+    if _is_sampled(stream):
+        previous = ["", *labels[:-1]]
+        return [e for e, last in zip(events, previous, strict=True) if e.name not in (last, IDLE)]
+    if _rate(stream) and all(IDLE in pair for pair in pairwise(labels)):  # 0 resets the marker
+        return [event for event in events if event.name != IDLE]
+    return events
 
 
 def _rate(stream: _Stream) -> float:
@@ -154,12 +202,19 @@ def _channels(stream: _Stream, count: int) -> list[tuple[str, str, str]]:
         described = stream["info"]["desc"][0]["channels"][0]["channel"]
     except (TypeError, IndexError, KeyError):
         described = []
-    channels = []
-    for k, channel in enumerate(described if len(described) == count else [None] * count):
-        name = _field(channel, "label") or _field(channel, "name") or str(k + 1)
-        kind = _TYPES.get(_field(channel, "type").lower(), "misc")
-        kind = type_from_name(name) if kind == "eeg" else kind
-        channels.append((name, kind, _field(channel, "unit")))
+    if len(described) != count:
+        described = [None] * count
+    names = [_field(c, "label") or _field(c, "name") or str(k + 1) for k, c in enumerate(described)]
+    types = [_TYPES.get(_field(channel, "type").lower()) for channel in described]
+    # A type such as "signal" says nothing. Beside channels of type EEG, it is something else.
+    unknown = "misc" if "eeg" in types else "eeg"
+    device, channels = recognise(names), []
+    for name, kind, channel in zip(names, types, described, strict=True):
+        if role := device.signature and device.role(name):
+            kind = {"eeg": "eeg", "marker": "stim"}.get(role, "misc")
+        elif (kind or ("eeg" if is_electrode(name) else unknown)) == "eeg":
+            kind = type_from_name(name)
+        channels.append((name, kind or "misc", _field(channel, "unit") or device.unit))
     return channels
 
 

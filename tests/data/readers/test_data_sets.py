@@ -151,7 +151,8 @@ class TestMOABB:
         ]
         assert os.environ["MNE_DATA"] == str(tmp_path)
         assert "Did you mean Cho2017?" in refusal(read_moabb, "Cho2071")
-        assert "is a p300 data set" in refusal(read_moabb, "BNCI2014-008")
+        resting = FakeDataset(**options, paradigm="rstate")
+        assert "is a rstate data set" in refusal(read_moabb, resting)
         assert "data.options" in refusal(read_moabb, "Cho2017", options={"colour": 1})
 
     def test_our_estimators_run_in_its_evaluations(self, options, tmp_path):

@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from spdlearn._base import InputError, listed, suggest
 from spdlearn.data._channels import is_electrode, type_from_name
 from spdlearn.data.readers._clock import counter_gaps, typical_step
+from spdlearn.data.readers._devices import recognise
 from spdlearn.data.readers._markers import MAX_CODES
 from spdlearn.data.readers.text._tables import Table
 
@@ -60,6 +63,8 @@ def understand(table: Table, marker: str | None) -> list[Column]:
     # A y may be the labels, and a marker that varies like a signal is none.
     roles |= {k: None for k, (name, _) in headers.items() if name.lower() == "y"}
     roles |= {k: "misc" for k in roles if roles[k] == "marker" and _varies(table, k)}
+    if (device := recognise(table.names)).signature:
+        roles |= {k: role for k in roles if (role := device.role(table.names[k]))}
     named = sum(role == "eeg" for role in roles.values())
     unknown = [k for k, role in roles.items() if role is None]
     for k in unknown:
@@ -88,6 +93,13 @@ def understand(table: Table, marker: str | None) -> list[Column]:
     # Those that are known by name come first, and so are preferred.
     order = sorted(roles, key=lambda k: k in unknown and roles[k] != "eeg")
     return [Column(k, names[k], headers[k][1], str(roles[k])) for k in order]
+
+
+def column_roles(path: Path, cells: pd.DataFrame) -> list[str]:
+    """Return the role of each column of numbers that come without names."""
+    table = Table(path, cells, [""] * cells.shape[1], "")
+    roles = {column.index: column.role for column in understand(table, None)}
+    return [roles.get(k, "misc") for k in range(cells.shape[1])]
 
 
 def _role_by_name(name: str) -> str | None:

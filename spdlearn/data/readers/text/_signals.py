@@ -14,6 +14,7 @@ from spdlearn._base import DataWarning, InputError, listed
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotate
 from spdlearn.data.readers._clock import Clock, counter_gaps, fit_clock, round_rate, typical_step
+from spdlearn.data.readers._devices import Device, recognise
 from spdlearn.data.readers._markers import IDLE, marker_events
 from spdlearn.data.readers._units import seconds_in, to_volts
 from spdlearn.data.readers.text._columns import Column, understand
@@ -38,7 +39,7 @@ def read_text(
 ) -> tuple[Recording, Clock]:
     """Return the recording in a text file, and the clock of its time stamps."""
     table = read_table(path, encoding)
-    columns = understand(table, marker)
+    columns, device = understand(table, marker), recognise(table.names)
     channels = [c for c in columns if c.role in _CHANNEL_ROLES and _is_channel(table, c)]
     eeg = [column for column in channels if column.role == "eeg"]
     if not eeg:
@@ -63,7 +64,7 @@ def read_text(
     for row, column in zip(data, channels, strict=True):
         row[:] = samples.numbers(column.index)
     stated = re.search(r"\b(microvolts?|millivolts?|volts?|[uµμm]V)\b", table.preamble, re.I)
-    units = [unit or column.unit or (stated[1] if stated else "") for column in channels]
+    units = [unit or column.unit or (stated[1] if stated else device.unit) for column in channels]
     types = [column.role for column in channels]
     notes += to_volts(data, types, units)
     info = mne.create_info(_distinct(channels, path), sfreq, types, verbose="error")
@@ -74,6 +75,8 @@ def read_text(
         trial = samples.texts(column.index)
         restarts = np.union1d(restarts, np.flatnonzero(trial[1:] != trial[:-1]) + 1)
     found_events = {c.name: _events(table, c, sampled, sfreq, restarts) for c in markers}
+    if device.joiner:
+        found_events = {c.name: _listed_events(table, c, device, clock, sfreq) for c in markers}
     marked = [name for name, events in found_events.items() if events]
     marked.sort(key=lambda name: len(found_events[name]) == 1)  # such a column never changes
     if len(marked) > 1 or (marked and not any(table.names)):
@@ -129,6 +132,25 @@ def _events(
     return marker_events(labels[sampled], sfreq, restarts) + between
 
 
+def _listed_events(
+    table: Table, column: Column, device: Device, clock: Clock, sfreq: float
+) -> list[Event]:
+    """Return the events of a column that lists them, several to a cell, beside their times."""
+    names = [name.lower() for name in table.names]
+    cells = table.texts(column.index)
+    dates = table.texts(names.index(device.event_times)) if device.event_times in names else None
+    events = []
+    for row in np.flatnonzero(cells != ""):
+        codes = cells[row].split(device.joiner)
+        samples = np.full(len(codes), float(row))
+        if dates is not None and len(own := dates[row].split(device.joiner)) == len(codes):
+            times = pd.to_numeric(pd.Series(own).str.replace(",", "."), errors="coerce")
+            located = clock.locate(times.to_numpy(dtype=float))
+            samples = np.where(np.isnan(located), samples, located)
+        events += map(Event, (samples / sfreq).tolist(), [0.0] * len(codes), map(str.strip, codes))
+    return events
+
+
 def _timing(
     table: Table,
     columns: list[Column],
@@ -177,6 +199,9 @@ def _timing(
 
 def _stated_rate(table: Table, columns: list[Column]) -> float | None:
     rates = [float(v) for c in _having(columns, "rate") for v in table.numbers(c.index)[:1]]
+    own = recognise(table.names).rate
+    if own and (match := re.search(own, " ".join([table.preamble, *table.names]), re.I)):
+        rates.append(float(match[1]))
     if match := _STATED_RATE.search(table.preamble):
         rates.append(float(match[1].replace(",", ".")) * (1000 if match[2] else 1))
     return next((rate for rate in rates if 1 <= rate <= 1e6), None)

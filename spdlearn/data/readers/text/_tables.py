@@ -16,6 +16,7 @@ import pandas as pd
 
 from spdlearn._base import InputError, check_channels, check_memory, shortened
 from spdlearn.data._names import as_text
+from spdlearn.data.readers._devices import DEVICES
 from spdlearn.data.readers._finding import check_content
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -87,7 +88,7 @@ def read_table(path: Path, encoding: str | None = None) -> Table:
     """Read a table, whatever its separator, its decimal mark and the lines above it."""
     check_content(path)
     check_memory(_MEMORY_PER_BYTE * path.stat().st_size, path, "Split it, or export it as EDF.")
-    text = _decode(path, encoding)
+    text = decode(path, encoding)
     lines = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     try:
         separator, rows = max(((s, _split(lines, s)) for s in _SEPARATORS), key=_fit)
@@ -112,7 +113,8 @@ def read_table(path: Path, encoding: str | None = None) -> Table:
     return Table(path, cells, names, "\n".join(lines[:start]))
 
 
-def _decode(path: Path, encoding: str | None) -> str:
+def decode(path: Path, encoding: str | None) -> str:
+    """Return a file's text, in the encoding that it marks or that is given, or else as UTF-8."""
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -186,6 +188,8 @@ def _find_header(
     [(usual, _)] = Counter(map(frozenset, reversed(patterns))).most_common(1)
     data = [n for n, columns in numeric.items() if 2 * len(columns & usual) > len(usual)]
     first, width = data[0], len(rows[data[-1]])
+    if titled := _names_in_title("\n".join(lines[:first])):
+        return titled, first
     counted = [rows[first][k] for k in sorted(numeric[first])]
     if first == min(rows) and len(data) > 1 and len(counted) > 2 and _counts_up(counted):
         return rows[first], first + 1
@@ -212,6 +216,12 @@ def _find_header(
     for k, unit in enumerate(rows[below][: len(names)]):
         names[k] += f" ({unit.strip('()[]')})" if unit.strip("-") else ""
     return names, below + 1
+
+
+def _names_in_title(title: str) -> list[str]:
+    """Return the columns' names, where a device lists them in one cell above the data."""
+    found = (re.search(device.header, title, re.I) for device in DEVICES if device.header)
+    return next((match[1].strip('" ').split() for match in found if match), [])
 
 
 def _counts_up(cells: list[str]) -> bool:

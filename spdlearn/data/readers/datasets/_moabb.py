@@ -1,18 +1,22 @@
-"""The motor imagery data sets of MOABB (Jayaram and Barachant, 2018)."""
+"""The imagery, P300 and SSVEP data sets of MOABB (Jayaram and Barachant, 2018)."""
 
 import inspect
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from spdlearn._base import InputError, check_memory, import_extra, shortened, suggest
 from spdlearn.data._containers import Recording
 from spdlearn.data._names import Names, choose, select
 from spdlearn.data.readers._finding import existing
+
+_PARADIGMS = ("imagery", "p300", "ssvep")
 
 
 def read_moabb(
@@ -36,7 +40,7 @@ def read_moabb(
     source = make_dataset(dataset, options)
     title = type(source).__name__
     known = {str(subject): subject for subject in source.subject_list}
-    codes = {str(code): name for name, code in source.event_id.items()}
+    codes = {str(code): name for name, own in source.event_id.items() for code in np.ravel(own)}
     recordings: list[Recording] = []
     chosen = choose("subject", subjects, known, source=title)
     for subject in chosen:
@@ -63,7 +67,7 @@ def moabb_files(**_: Any) -> list[Path]:
 
 
 def make_dataset(dataset: Any, options: Mapping[str, Any] | None = None) -> Any:
-    """Return the imagery data set of this name, in any case and with - or _."""
+    """Return the data set of this name, in any case and with - or _."""
     module = import_extra("moabb.datasets", "moabb")
     base = import_extra("moabb.datasets.base", "moabb").BaseDataset
     if not isinstance(dataset, base):
@@ -83,9 +87,10 @@ def make_dataset(dataset: Any, options: Mapping[str, Any] | None = None) -> Any:
             dataset = kind(**(options or {}))
         except (TypeError, ValueError) as error:
             raise InputError(f"`data.options` does not suit {kind.__name__}: {error}") from error
-    if dataset.paradigm != "imagery":
+    if dataset.paradigm not in _PARADIGMS:
         raise InputError(
-            f"{type(dataset).__name__} is a {dataset.paradigm} data set. Choose one of imagery."
+            f"{type(dataset).__name__} is a {dataset.paradigm} data set. Choose one of "
+            "imagery, P300 or SSVEP."
         )
     return dataset
 
@@ -93,9 +98,13 @@ def make_dataset(dataset: Any, options: Mapping[str, Any] | None = None) -> Any:
 @contextmanager
 def downloading(what: str, folder: str | Path | None = None) -> Iterator[None]:
     """Keep downloads in this folder, and turn a failed one into a refusal."""
-    before = os.environ.get("MNE_DATA")
+    before: dict[str, str | None] = {}
     if folder is not None:
-        os.environ["MNE_DATA"] = str(existing(folder).resolve())
+        # A data set's own setting, in the environment or in MNE's config, wins over MNE_DATA.
+        settings = [*os.environ, *mne.get_config()]
+        keys = ["MNE_DATA", *(key for key in settings if re.fullmatch("MNE_DATASETS_.+_PATH", key))]
+        before = {key: os.environ.get(key) for key in keys}
+        os.environ.update(dict.fromkeys(keys, str(existing(folder).resolve())))
     try:
         with mne.use_log_level("error"):
             yield
@@ -105,5 +114,8 @@ def downloading(what: str, folder: str | Path | None = None) -> Iterator[None]:
             "Check the connection, or give a folder that holds it with `data.path`=DIR."
         ) from error
     finally:
-        os.environ.pop("MNE_DATA", None)
-        os.environ.update({} if before is None else {"MNE_DATA": before})
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value

@@ -6,20 +6,21 @@ from collections import defaultdict
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from spdlearn._base import DataWarning, InputError
 from spdlearn.data._containers import Recording
-from spdlearn.data._events import GAP, UNKNOWN, Event, annotate, annotated
+from spdlearn.data._events import UNKNOWN, Event, annotate, annotated
 from spdlearn.data._names import Names, as_names, choose, select
-from spdlearn.data.preprocessing import read_samples, spans
-from spdlearn.data.readers._finding import check_content, existing, suffix
+from spdlearn.data.readers._finding import existing, suffix
 from spdlearn.data.readers._formats import open_recording, reading
-from spdlearn.data.readers._moabb import downloading, make_dataset
+from spdlearn.data.readers._gdf import NEW_RUN, missing_spans
+from spdlearn.data.readers.datasets._moabb import downloading, make_dataset
+from spdlearn.data.readers.matlab import load_matlab
 
 _CHANNELS = (
     *("Fz", "FC3", "FC1", "FCz", "FC2", "FC4", "C5", "C3", "C1", "Cz", "C2", "C4", "C6"),
@@ -28,8 +29,9 @@ _CHANNELS = (
 _TYPES = ["eeg"] * 22 + ["eog"] * 3
 _CLASSES = ("left_hand", "right_hand", "feet", "tongue")
 _CODES = {str(first + k): name for first in (1, 769) for k, name in enumerate(_CLASSES)}
-_UNKNOWN_CUE, _REJECTED, _NEW_RUN = "783", "1023", "32766"
+_UNKNOWN_CUE, _REJECTED = "783", "1023"
 _CUE_DELAY, _CUE_LENGTH = 2.0, 4.0  # seconds from a trial's start to its cue, and of the imagery
+_LARGEST_LABELS = 100_000  # bytes: 288 labels take under a thousand, and a session millions
 _ARTIFACT = "BAD_artifact"
 _NAME = re.compile(r"A0([1-9])([TE])\.(mat|gdf)", re.IGNORECASE)
 
@@ -125,9 +127,7 @@ def _locate(path: str | Path | None, subjects: Names, sessions: Names) -> list[_
 
 
 def _holds_labels(file: Path) -> bool:
-    check_content(file)
-    with reading(file):
-        return "classlabel" in (name for name, _, _ in whosmat(file))
+    return file.stat().st_size < _LARGEST_LABELS and "classlabel" in load_matlab(file)
 
 
 def _class_names(file: Path, numbers: np.ndarray, count: int) -> list[str]:
@@ -157,16 +157,19 @@ class _MatRun(mne.io.BaseRaw):
         data[:] = volts if mult is None else mult @ volts
 
 
-def _mat_content(file: Path) -> np.ndarray:
+def _mat_content(file: Path) -> list[SimpleNamespace]:
     return _load_mat(file.resolve(), file.stat().st_ctime_ns)
 
 
 @lru_cache(maxsize=1)
-def _load_mat(file: Path, version: int) -> np.ndarray:
-    content = loadmat(file, struct_as_record=False, squeeze_me=True)
+def _load_mat(file: Path, version: int) -> list[SimpleNamespace]:
+    content = load_matlab(file)
     if "data" not in content:
         raise InputError(f"{file} has neither data nor classlabel. Download it again.")
-    return np.atleast_1d(content["data"])
+    runs = content["data"]
+    if isinstance(runs, dict) and isinstance(runs.get("X"), list):  # an array of structs
+        runs = [dict(zip(runs, own, strict=True)) for own in zip(*runs.values(), strict=True)]
+    return [SimpleNamespace(**run) for run in (runs if isinstance(runs, list) else [runs])]
 
 
 def _mat_runs(file: Path) -> list[mne.io.BaseRaw]:
@@ -196,7 +199,7 @@ def _gdf_runs(file: Path, labels: Path | None) -> list[mne.io.BaseRaw]:
     names = [_CODES.get(cue.name, UNKNOWN) for cue in cues]
     if UNKNOWN in names and labels is not None:
         with reading(labels):
-            names = _class_names(labels, loadmat(labels)["classlabel"], len(cues))
+            names = _class_names(labels, load_matlab(labels)["classlabel"], len(cues))
     elif UNKNOWN in names:
         warnings.warn(
             f"{file} has cues of unknown class. To train or score on them, put the competition's "
@@ -208,26 +211,15 @@ def _gdf_runs(file: Path, labels: Path | None) -> list[mne.io.BaseRaw]:
     marked = [
         Event(e.onset + _CUE_DELAY, _CUE_LENGTH, _ARTIFACT) for e in events if e.name == _REJECTED
     ]
-    annotate(raw, cues + marked + _gaps(recording))
+    annotate(raw, cues + marked + missing_spans(recording))
 
     sfreq = raw.info["sfreq"]
-    edges = sorted(
-        {0, raw.n_times, *(round(e.onset * sfreq) for e in events if e.name == _NEW_RUN)}
-    )
+    edges = sorted({0, raw.n_times, *(round(e.onset * sfreq) for e in events if e.name == NEW_RUN)})
     return [
         raw.copy().crop(start / sfreq, (stop - 1) / sfreq, verbose="error")
         for start, stop in pairwise(edges)
         if any(start <= round(cue.onset * sfreq) < stop for cue in cues)
     ]
-
-
-def _gaps(recording: Recording) -> list[Event]:
-    """Between runs the file holds missing values, which MNE reads as -1600 µV on every channel."""
-    raw, eeg = recording.raw, list(range(22))
-    blocks = (read_samples(recording, eeg, *span) for span in spans(raw.n_times, len(_CHANNELS)))
-    missing = np.concatenate([~(block > -1599e-6).any(axis=0) for block in blocks])
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / raw.info["sfreq"]
-    return [Event(start, stop - start, GAP) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
 def _check_width(file: Path, count: int) -> None:

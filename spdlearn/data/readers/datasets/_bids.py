@@ -1,20 +1,26 @@
 """A BIDS data set, through MNE-BIDS."""
 
+import json
 import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from spdlearn._base import InputError, import_extra, natural
+import mne
+import pandas as pd
+
+from spdlearn._base import InputError, import_extra, listed, natural
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import annotate, annotated, is_cue
 from spdlearn.data._names import Names, choose, select
+from spdlearn.data._positions import has_position
 from spdlearn.data.readers._finding import existing
 from spdlearn.data.readers._formats import drop_comment_prefix, open_recording, reading
 from spdlearn.data.readers._markers import with_stimulus_events
 
 _DATATYPES = ["eeg", "meg", "ieeg"]
+_HEAD_FRAMES = ("CapTrak", "ElektaNeuromag", "NeuromagElektaMEGIN", "CTF", "EEGLAB", "EEGLAB-HJ")
 _EXTENSIONS = [".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
 
 
@@ -74,13 +80,62 @@ def _read(mne_bids: Any, file: Any) -> Recording:
     with reading(f"{file.fpath} or one of its sidecar files") as caught:
         raw, codes = mne_bids.read_raw_bids(file, return_event_dict=True)
     drop_comment_prefix(raw)
-    recording = replace(bare, raw=raw)
+    recording = replace(bare, raw=raw, notes=(*bare.notes, *_drop_foreign_positions(raw, file)))
     if table is None:
         annotate(raw, annotated(bare.raw))
         return with_stimulus_events(recording)
     remarks = [event for event in annotated(bare.raw) if not is_cue(event.name)]
     annotate(raw, sorted({*annotated(raw), *remarks}))
     lost = [f"{table}: {w.message}" for w in caught if str(w.message).startswith("Omitted")]
-    has_values = b"value" in Path(table).read_bytes().partition(b"\n")[0].split()
-    codes = {str(code): str(name) for name, code in codes.items() if has_values}
-    return replace(recording, codes=codes, notes=(*bare.notes, *lost))
+    with reading(table):
+        rows = pd.read_csv(
+            table, sep="\t", dtype=str, keep_default_na=False, encoding_errors="replace"
+        )
+    codes = {str(code): str(name) for name, code in codes.items() if "value" in rows}
+    recording = replace(recording, codes=codes, notes=(*recording.notes, *lost))
+    return _by_trial_type(recording, set(rows.get("trial_type", ())) - {"n/a"})
+
+
+def _by_trial_type(recording: Recording, types: set[str]) -> Recording:
+    """Undo MNE-BIDS's renaming of `left` to `left/1` and `left/2`, where its values differ.
+
+    Each such event is there once more, as `left value/1`, so that a value still selects it. If
+    all the events have one type, their values are the only classes, and they stay as they are.
+    """
+    events = annotated(recording.raw)
+    renamed = {
+        name: max(own, key=len)
+        for name in {event.name for event in events} - types
+        if (own := [kind for kind in types if name.startswith(f"{kind}/")])
+    }
+    if not renamed or len(types) < 2:
+        return recording
+    by_value = {name: f"{kind} value{name[len(kind) :]}" for name, kind in renamed.items()}
+    again = [e._replace(name=by_value[e.name]) for e in events if e.name in renamed]
+    annotate(recording.raw, [e._replace(name=renamed.get(e.name, e.name)) for e in events] + again)
+    note = (
+        f"The events {listed(sorted(set(renamed.values())))} have several values each, and are "
+        "one class each. To decode values, give them in data.classes."
+    )
+    return replace(
+        recording,
+        codes={code: by_value.get(name, name) for code, name in recording.codes.items()} | by_value,
+        on_request=frozenset(by_value.values()),
+        notes=(*recording.notes, note),
+    )
+
+
+def _drop_foreign_positions(raw: mne.io.BaseRaw, file: Any) -> list[str]:
+    """Forget the positions of electrodes in a frame that is not tied to the head's landmarks."""
+    sidecar = file.find_matching_sidecar("coordsystem", ".json", on_error="ignore")
+    if file.datatype != "eeg" or sidecar is None:
+        return []
+    with reading(sidecar):
+        frame = json.loads(Path(sidecar).read_bytes()).get("EEGCoordinateSystem")
+    if frame in _HEAD_FRAMES or not has_position(raw.info).any():
+        return []
+    raw.set_montage(None)
+    return [
+        f"The electrodes' positions are in the frame {frame}, which does not say where the head "
+        "is. Those with standard names get standard positions instead."
+    ]

@@ -13,7 +13,7 @@ from spdlearn.data._events import annotate, annotated
 from spdlearn.data._names import Names, as_names, choose
 from spdlearn.data.readers._finding import existing
 from spdlearn.data.readers._formats import open_recording
-from spdlearn.data.readers._moabb import downloading
+from spdlearn.data.readers.datasets._moabb import downloading
 
 _LEFT_RIGHT = {"T0": "rest", "T1": "left_hand", "T2": "right_hand"}
 _HANDS_FEET = {"T0": "rest", "T1": "hands", "T2": "feet"}

@@ -1,0 +1,118 @@
+"""Find the labels among a file's variables: numbers, texts or one-hot rows."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spdlearn._base import InputError, listed
+from spdlearn.data._names import ORIGIN, as_text
+from spdlearn.data.readers._variable_names import rank, role_of
+from spdlearn.data.readers.arrays._variables import Variables, is_numbers, is_vector
+
+
+def find_labels(
+    variables: Variables, signal: str, counts: Collection[int], chosen: str | None
+) -> tuple[str, np.ndarray] | None:
+    """Return the name and the texts of the labels, of which there are one of these counts."""
+    names = variables.beside(signal, np.size)
+    if chosen is not None and isinstance(variables.values.get(chosen), np.ndarray):
+        names = [chosen]
+    options = {
+        f"{name}{column}": (name, labels)
+        for name in names
+        for column, labels in _readings(variables.values[name].squeeze(), counts).items()
+    }
+    if chosen is not None:
+        found = [own for own in options if f".{own}".lower().endswith(f".{chosen}".lower())]
+        if not found:
+            name = variables.named("labels", chosen)
+            if not (found := [own for own, (source, _) in options.items() if source == name]):
+                raise InputError(
+                    f"In {variables.path}, {variables.describe([name])} does not hold a label for "
+                    f"each trial of {variables.describe([signal])}. Check `data.labels`."
+                )
+    else:
+        found = _likely(variables, signal, options)
+    if not found:
+        return None
+    if len({_grouping(options[own][1]) for own in found}) > 1:
+        raise InputError(
+            f"In {variables.path}, the labels could be {listed(found, 12)}. Choose one, as in "
+            f"`data.labels`={found[0]}."
+        )
+    name, labels = options[found[0]]
+    return found[0], with_class_names(variables, name, labels)
+
+
+def as_texts(values: np.ndarray) -> np.ndarray:
+    """Return values as labels, with "" for NaN."""
+    distinct, index = np.unique(values.ravel(), return_inverse=True)
+    return np.array(["" if value != value else as_text(value) for value in distinct.tolist()])[
+        index
+    ]
+
+
+def with_class_names(variables: Variables, source: str, labels: np.ndarray) -> np.ndarray:
+    """Name the codes, where the file lists its classes: 1, 2, … or 0, 1, …, or -1 and 1."""
+    codes = set(labels.tolist()) - {""}
+    names = variables.find("class names", source, lambda v: v.dtype.kind in "US" and is_vector(v))
+    if names is None or len(set(texts := as_texts(names).tolist())) < len(texts):
+        return labels
+    for numbers in (range(1, len(texts) + 1), range(len(texts)), (-1, 1)):
+        if len(numbers) == len(texts) and codes <= set(map(str, numbers)):
+            known = dict(zip(map(str, numbers), texts, strict=True))
+            pairs = listed(f"{code} is {name}" for code, name in known.items())
+            variables.notes.append(f"By the file's list of classes, {pairs}.")
+            return np.array([known.get(label, "") for label in labels.tolist()])
+    return labels
+
+
+def _likely(
+    variables: Variables, signal: str, options: dict[str, tuple[str, np.ndarray]]
+) -> list[str]:
+    """Go by the names and, if none speaks of labels, by the values: a few, which repeat."""
+
+    def could_be_classes(own: str) -> bool:
+        labels = options[own][1]
+        return 1 < len(set(labels.tolist())) <= len(labels) / 2
+
+    def fits(value: np.ndarray) -> bool:
+        """Channels' names are called labels too, and a table has columns that are none."""
+        own = [o for o, (name, _) in options.items() if variables.values[name] is value]
+        return any(could_be_classes(o) or len(set(options[o][1].tolist())) == 1 for o in own)
+
+    sources = variables.best("labels", signal, fits)
+    if not sources and "y" in options:
+        return ["y"]
+    if sources:
+        own = [option for option, (name, _) in options.items() if name in sources]
+        return list(filter(could_be_classes, own)) or own[:1]
+    return [
+        own
+        for own, (name, _) in options.items()
+        if could_be_classes(own)
+        and role_of(name) is None
+        and all(rank(name, unit) is None for unit in ORIGIN)
+    ]
+
+
+def _readings(value: np.ndarray, counts: Collection[int]) -> dict[str, np.ndarray]:
+    """Return the labels that an array could hold: itself, its one-hot rows, or its columns."""
+    if value.dtype.kind not in "fiubUS" or value.ndim not in (1, 2):
+        return {}
+    if value.ndim == 1:
+        return {"": as_texts(value)} if len(value) in counts else {}
+    table = value if value.shape[0] >= value.shape[1] else value.T
+    if len(table) not in counts or not is_numbers(table):
+        return {}
+    if np.isin(table, (0, 1)).all() and table.sum(axis=1).max() == 1:
+        return {"": as_texts(np.where(table.any(axis=1), table.argmax(axis=1), np.nan))}
+    if table.shape[1] > 32:
+        return {}
+    return {f".{k + 1}": as_texts(column) for k, column in enumerate(table.T)}
+
+
+def _grouping(labels: np.ndarray) -> tuple[int, ...]:
+    """The same for two arrays that only call the classes differently."""
+    first: dict[str, int] = {}
+    return tuple(first.setdefault(label, len(first)) for label in labels.tolist())

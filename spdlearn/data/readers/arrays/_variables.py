@@ -1,0 +1,201 @@
+"""A file's variables, and which of them is the signal, its rate and its channels' names."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spdlearn._base import InputError, listed, suggest
+from spdlearn.data._names import as_text
+from spdlearn.data.readers._clock import round_rate
+from spdlearn.data.readers._finding import suffix
+from spdlearn.data.readers._variable_names import rank, role_of, split_of
+
+_CLASS_WORDS = (
+    r"target|standard|deviant|odd|left|right|f(oo|ee)t|tongue|rest|class|cond|error|correct"
+)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has settled: the keys `data.signal`, `labels`, `axes` and `rate`."""
+
+    signal: Sequence[str] | None = None
+    labels: str | None = None
+    axes: Sequence[str] | None = None
+    rate: float | None = None
+
+
+@dataclass
+class Variables:
+    """Arrays, or lists of cells, by their dotted names. `notes` collects what was assumed."""
+
+    path: Path
+    values: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_matlab(self) -> bool:
+        return suffix(self.path) == ".mat"
+
+    def describe(self, names: Sequence[str] | None = None) -> str:
+        """List variables with their shapes, the largest first."""
+        names = sorted(names or self.values, key=lambda name: -size_of(self.values[name]))
+        return listed((f"{name} ({_shape(self.values[name])})" for name in names), 12) or "nothing"
+
+    def named(self, key: str, name: str) -> str:
+        """Return the variable that `data.<key>` names, in full or by its last parts."""
+        found = [own for own in self.values if own == name] or [
+            own for own in self.values if f".{own}".lower().endswith(f".{name}".lower())
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"{self.path} has {'several variables' if found else 'no variable'} {name}. "
+                f"Choose `data.{key}` from {self.describe(found)}.{suggest(name, self.values)}"
+            )
+        return found[0]
+
+    def beside(self, signal: str, fits: Callable[[np.ndarray], Any]) -> list[str]:
+        """Return the arrays that fit and may describe this signal: not y_test for X_train."""
+        return [
+            name
+            for name, value in self.values.items()
+            if name != signal
+            and isinstance(value, np.ndarray)
+            and split_of(name) in ("", split_of(signal))
+            and fits(value)
+        ]
+
+    def best(self, role: str, signal: str, fits: Callable[[np.ndarray], Any]) -> list[str]:
+        """Return those whose names suit a role best, and of them the nearest to the signal."""
+        scores = {
+            name: (own, -_shared_structs(name, signal), split_of(name) != split_of(signal))
+            for name in self.beside(signal, fits)
+            if (own := rank(name, role)) is not None
+        }
+        return [name for name, score in scores.items() if score == min(scores.values())]
+
+    def find(self, role: str, signal: str, fits: Callable[[np.ndarray], Any]) -> np.ndarray | None:
+        """Return the array that plays a role for this signal, without axes of length one."""
+        names = self.best(role, signal, fits)
+        return self.values[names[0]].squeeze() if names else None
+
+    def signals(self, chosen: Sequence[str] | None) -> list[str]:
+        """Return the signal, or several that are parts of a data set or one class each."""
+        if chosen is not None:
+            return [self.named("signal", name) for name in chosen]
+        if "X" in self.values and not self.is_matlab:
+            return ["X"]
+        found = [name for name, value in self.values.items() if _could_be_signal(name, value)]
+        if not found:
+            wanted = "array of samples" if self.is_matlab else "array X"
+            remedy = (
+                "MATLAB's tables and objects cannot be read: save plain arrays."
+                if self.is_matlab
+                else "Save it with numpy.savez(path, X=trials, y=labels)."
+            )
+            raise InputError(f"{self.path} has no {wanted}, only {self.describe()}. {remedy}")
+        largest = max(size_of(self.values[name]) for name in found)
+        found = [name for name in found if 50 * size_of(self.values[name]) >= largest]
+        found = [name for name in found if n_axes(self.values[name]) > 2] or found
+        found = [name for name in found if rank(name, "signal") is not None] or found
+        if len(found) == 1 or self.are_splits(found) or self._are_classes(found):
+            return found
+        raise InputError(
+            f"{self.path} has several arrays that could be the signal: {self.describe(found)}. "
+            f"Choose one, as in `data.signal`={found[0]}, or list those that hold a class each."
+        )
+
+    def are_splits(self, names: Sequence[str]) -> bool:
+        """Whether the arrays are a data set's parts, such as X_train and X_test."""
+        return len({split_of(name) for name in names} - {""}) == len(names)
+
+    def _are_classes(self, names: Sequence[str]) -> bool:
+        return all(
+            n_axes(self.values[name]) == 3 and re.search(_CLASS_WORDS, name, re.IGNORECASE)
+            for name in names
+        )
+
+    def channel_names(self, signal: str, counts: Sequence[int]) -> list[str] | None:
+        """Return the channels' names, if there are as many as one of these counts."""
+
+        def fits(value: np.ndarray) -> bool:
+            is_text = value.dtype.kind in "US" and is_vector(value)
+            return is_text and value.size in counts and len(np.unique(value)) == value.size
+
+        names = self.find("channels", signal, fits)
+        return None if names is None else [as_text(name) for name in np.ravel(names)]
+
+    def times(self, signal: str, counts: Sequence[int]) -> np.ndarray | None:
+        """Return the time of each sample, if there are as many as one of these counts."""
+
+        def fits(value: np.ndarray) -> bool:
+            if not (is_numbers(value) and is_vector(value) and value.size in counts):
+                return False
+            steps = np.diff(value.ravel().astype(float))
+            return len(steps) > 3 and steps.min() > 0 and np.ptp(steps) < 0.5 * steps.min()
+
+        return self.find("times", signal, fits)
+
+    def timing(
+        self, signal: str, times: np.ndarray | None, given: float | None
+    ) -> tuple[float | None, float]:
+        """Return the rate, as given, stated or shown by the times, and the first sample's time."""
+        stated = self.find("rate", signal, lambda v: _is_one_number(v) and 1 < v.flat[0] < 1e6)
+        rate = given or (None if stated is None else float(stated.flat[0]))
+        start = self.find("tmin", signal, _is_one_number)
+        tmin = 0.0 if start is None else float(start.flat[0])
+        if times is None:
+            return rate, tmin
+        step = float(times[-1] - times[0]) / (len(times) - 1)
+        if rate is None and step != 1:  # which may be milliseconds or samples
+            rate = round_rate(1 / step if step <= 0.05 else 1000 / step)
+            self.notes.append(f"The samples' times give a rate of {rate:g} Hz.")
+        units = [unit for unit in (1.0, 1e-3) if rate and abs(step * unit * rate - 1) < 0.01]
+        return rate, float(times[0]) * units[0] if units and start is None else tmin
+
+
+def is_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size > 0
+
+
+def is_vector(value: np.ndarray) -> bool:
+    return value.size > 0 and value.squeeze().ndim <= 1
+
+
+def n_axes(value: Any) -> int:
+    """Count the axes that are longer than one. A list of cells is one of them."""
+    if isinstance(value, list):
+        return 1 + max(map(n_axes, value), default=0)
+    return np.squeeze(value).ndim if isinstance(value, np.ndarray) else 0
+
+
+def size_of(value: Any) -> int:
+    return sum(map(size_of, value)) if isinstance(value, list) else int(np.size(value))
+
+
+def _is_one_number(value: np.ndarray) -> bool:
+    """An array of structs repeats a number for each of them."""
+    return is_numbers(value) and bool(np.isfinite(value).all() and (value == value.flat[0]).all())
+
+
+def _could_be_signal(name: str, value: Any) -> bool:
+    cells = value if isinstance(value, list) else [value]
+    if not any(is_numbers(cell) and n_axes(cell) > 1 for cell in cells):
+        return False
+    is_labels = role_of(name) == "labels" and n_axes(value) == 2
+    return not is_labels or len(np.unique(np.ravel(cells[0])[:100_000])) > 1000  # g.tec's y
+
+
+def _shared_structs(name: str, other: str) -> int:
+    pairs = zip(name.split(".")[:-1], other.split(".")[:-1], strict=False)
+    return sum(left == right for left, right in pairs)
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, list):
+        return f"{len(value)} cells"
+    return " × ".join(map(str, value.shape)) or "1"
