@@ -10,12 +10,15 @@ import pandas as pd
 
 from spdlearn._base import check_choice, listed, ordered
 from spdlearn.evaluation._statistics import ALPHA, PairedTest, holm, paired_test, pairs_needed
+from spdlearn.evaluation._summary import has_unequal_classes
 from spdlearn.evaluation.switch import pool
 from spdlearn.results import Job, find_jobs
 
 _SWITCH_METRICS = ("ppv", "tpr", "fp_per_min")
-_NO_METRICS = ("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes", "per_class")
-_UNEQUAL = 1.2  # the largest class's share, over an equal share, from which accuracy misleads
+_NO_METRICS = (
+    *("fold", "seed", "n_trials", "n_attempts", "n_triggers", "minutes"),
+    *("per_class", "n_classes"),
+)
 _MANY_VARIANTS = 4
 
 
@@ -153,7 +156,7 @@ def _by_subject(job: Job) -> Iterator[dict[str, object]]:
     for subject, scores in job.scores.groupby("subject"):
         own = tested[tested["subject"] == subject]
         yield {
-            **_chance_levels(own, scores),
+            **_class_balance(own, scores),
             **_pooled(scores),
             "crossed": crossed,
             "subject": job.name_of(subject),
@@ -163,17 +166,21 @@ def _by_subject(job: Job) -> Iterator[dict[str, object]]:
         }
 
 
-def _chance_levels(tested: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
-    """Return the chance levels that scores.csv lacks, and whether the classes are unequal."""
+def _class_balance(tested: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
+    """Return whether the classes are unequal, and the chance levels that scores.csv lacks."""
     if "chance" not in scores:  # a switch
         return {"unequal": False}
-    if "label" not in tested:  # task=calibrate keeps no trials, so take the fewest classes: two
-        return {"unequal": scores["chance"].max() >= _UNEQUAL / 2, "chance_auc": 0.5}
-    if scored := [name.removeprefix("p_") for name in tested if name.startswith("p_")]:
-        tested = tested[tested["label"].isin(scored)]
-    even = 1 / tested.groupby("session")["label"].nunique()
-    unequal = (scores.groupby("session")["chance"].max() / even).max() >= _UNEQUAL
-    return {"unequal": unequal, "chance_balanced_accuracy": even.mean(), "chance_auc": 0.5}
+    if "label" in tested:
+        if known := [name.removeprefix("p_") for name in tested if name.startswith("p_")]:
+            tested = tested[tested["label"].isin(known)]  # task=predict scores no other class
+        unequal = has_unequal_classes(tested)
+        n_classes = tested.groupby("session")["label"].nunique()
+    elif "metric" in scores:  # task=calibrate keeps no trials, and names the score to read
+        unequal, n_classes = (scores["metric"] == "balanced_accuracy").any(), scores["n_classes"]
+    else:
+        return {"unequal": False}
+    even_share = (1 / n_classes).mean()
+    return {"unequal": unequal, "chance_balanced_accuracy": even_share, "chance_auc": 0.5}
 
 
 def _calibration_sizes(jobs: Sequence[Job]) -> Iterator[str]:

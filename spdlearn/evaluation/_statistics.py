@@ -23,7 +23,7 @@ class PairedTest:
     Attributes:
         n: the number of complete pairs.
         difference: the mean of `first - second`.
-        low, high: its 95% interval, from Student's t.
+        low, high: its 95% interval, from Student's t. It is NaN if the differences are all equal.
         effect_size: Cohen's d_z, the mean difference over its standard deviation.
         p: two-sided, from flipping the differences' signs. It needs six pairs.
     """
@@ -55,7 +55,8 @@ def paired_test(first: ArrayLike, second: ArrayLike, *, crossed: bool = False) -
     mean, spread = differences.mean(), differences.std(ddof=1).round(12)
     widening = np.sqrt(CROSSED_VARIANCE) if crossed else 1
     error = widening * spread / np.sqrt(n)
-    margin = stats.t.ppf(1 - ALPHA / 2, n - 1) * error
+    # A few subjects tie by luck, and that makes no difference certain.
+    margin = stats.t.ppf(1 - ALPHA / 2, n - 1) * error if spread else np.nan
     p = _sign_flip(differences) if n >= pairs_needed(1) else np.nan
     if crossed and spread:  # signs cannot be flipped apart, so p is no less than the interval's
         p = np.maximum(p, 2 * stats.t.sf(abs(mean) / error, n - 1))

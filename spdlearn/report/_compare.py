@@ -146,7 +146,7 @@ def _tests(tests: pd.DataFrame, metric: _Metric) -> Section:
         "Against": tests["baseline"],
         "n": tests["n"].astype(str),
         "Difference": gains["difference"],
-        "95% interval": (gains["low"] + " to " + gains["high"]).where(tests["n"] > 1, "–"),
+        "95% interval": (gains["low"] + " to " + gains["high"]).where(tests["low"].notna(), "–"),
         "Cohen's dz": tests["effect_size"].map(lambda size: _number(size, "+.2f")),
         "p": tests["p"].map(lambda p: _number(p, ".2g")),
         "p (Holm)": tests["p_holm"].map(lambda p: _number(p, ".2g")),

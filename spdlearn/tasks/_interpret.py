@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -79,15 +80,13 @@ def _components(trials: Trials, fitted: Fitted) -> Components:
 
 def _stability(folder: ResultFolder, trials: Trials, fitted: Fitted) -> Stability:
     own = trials[fitted.group.index]
-    return fold_stability(
-        fitted.folds,
-        own.X,
-        own.y,
-        [(fold.train, fold.test) for fold in fitted.group.folds],
-        n_shuffles=folder.config["stability_shuffles"],
-        seed=folder.config["seed"],
-        whiteners=_whiteners(own, fitted),
+    folds = [(fold.train, fold.test) for fold in fitted.group.folds]
+    measure = partial(
+        fold_stability, fitted.folds, own.X, own.y, folds, whiteners=_whiteners(own, fitted)
     )
+    with _warning_instead("The stability's chance level could not be measured"):
+        return measure(n_shuffles=folder.config["stability_shuffles"], seed=folder.config["seed"])
+    return measure(n_shuffles=0)
 
 
 def _whiteners(trials: Trials, fitted: Fitted) -> list[np.ndarray] | None:

@@ -39,6 +39,11 @@ def test_what_the_pairs_are_too_few_for_is_nan():
         paired_test([1, 2], [1])
 
 
+def test_equal_differences_give_no_interval():
+    tied = paired_test([0.75, 0.5], [0.5, 0.25])
+    assert tied.difference == 0.25 and np.isnan([tied.low, tied.high]).all()
+
+
 def test_rounding_is_no_effect():
     same = paired_test([0.1 + 0.2] * 8, [0.3] * 8)
     assert same.p == 1 and same.difference == 0 and np.isnan(same.effect_size)

@@ -98,6 +98,7 @@ def test_calibrations_are_compared_at_their_largest_size(command, arrays, tmp_pa
     curves = ResultFolder(tmp_path / "sweep/model=mdm").read_table("calibration.csv")
     expected = curves.query("method == 'transfer' and per_class == 3").groupby("subject")
     assert result.scores["accuracy"]["mdm"].tolist() == expected["accuracy"].mean().tolist()
+    assert next(iter(result.scores)) == "balanced_accuracy"
     assert "3 trials of each class" in result.notes[0] and set(result.tests["n"]) == {2}
 
 
