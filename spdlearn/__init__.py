@@ -1,4 +1,27 @@
-"""Decode EEG and MEG with Riemannian deep learning."""
+"""Decode EEG and MEG with Riemannian deep learning.
+
+Start with `spdlearn.evaluation.evaluate(estimator, epochs)`, or with the command `spdlearn --help`.
+
+Packages
+--------
+data
+    Readers, simulators and preprocessing: files, MNE's objects and arrays become `Trials`.
+decoders
+    Classifiers of trials, as scikit-learn estimators that also take `mne.Epochs`.
+evaluation
+    Protocols, scores, and whether a decoder beats chance.
+interpret
+    What a fitted decoder learned: its rhythms, patterns and dipoles.
+source
+    Decoding from cortical sources.
+switch
+    The self-paced brain-switch, for continuous signals.
+geometry, nn, models
+    The mathematics of SPD matrices, and layers and networks for torch.
+
+`load_decoder` opens a saved model, and `reload_trials` gives the trials of a result folder. Input
+that cannot be used raises `InputError`, and input that may mislead gives a `DataWarning`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

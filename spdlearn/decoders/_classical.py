@@ -1,4 +1,4 @@
-"""The classical baselines. pyRiemann and scikit-learn fit them, and plain arrays hold them."""
+"""The classical baselines. Plain arrays hold all that they have fitted."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from spdlearn._base import InputError, check_number
+from spdlearn._linalg import logm, powm, riemannian_distance, riemannian_mean, tangent_vectors
 from spdlearn.data import are_covariances
 from spdlearn.decoders._decoder import ClassWeight, Decoder
 from spdlearn.decoders._filters import FilterBank, leading_filters
@@ -52,11 +53,39 @@ class _CovarianceDecoder(Decoder):
 
 
 class MDM(_CovarianceDecoder):
-    """The nearest Riemannian class mean (Barachant et al., 2012). Takes trials or covariances.
+    """Minimum distance to mean: a trial belongs to the class whose mean covariance is nearest.
 
-    Args:
-        shrinkage: of each trial's covariance, from 0 to 1; or "oas", which estimates it from the
-            trial (Chen et al., 2010) and leaves matrices that are covariances already as they are.
+    Means and distances are those of the affine-invariant metric, δ(A, B) = ‖log(A^-½ B A^-½)‖,
+    and the probabilities are the softmax of −δ² (Barachant et al., 2012). It takes Epochs, trials
+    (trials, channels, samples) or their covariances.
+
+    Parameters
+    ----------
+    shrinkage : float or "oas"
+        How far each trial's covariance moves towards a multiple of the identity, from 0 to 1.
+        "oas" estimates that from the trial (Chen et al., 2010), and leaves matrices that are
+        covariances already as they are.
+    class_weight : "balanced", dict or None
+        A weight for each label, which multiplies its probability. The distances take no account
+        of a class's size, so "balanced" is the same as None.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    ch_names_ : list of str or None
+        The channels that it reads, by which later Epochs are matched. None after fitting an array.
+    power_ : float
+        The training trials' mean power. Covariances are divided by it, so their unit is lost.
+    means_ : ndarray, shape (classes, channels, channels)
+        The Riemannian mean of each class.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 0] *= 2
+    >>> MDM().fit(X[:30], y[:30]).score(X[30:], y[30:])
+    1.0
     """
 
     _fitted = ("power_", "means_")
@@ -66,29 +95,59 @@ class MDM(_CovarianceDecoder):
         self.class_weight = class_weight
 
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
-        self.means_ = _pyriemann().classification.MDM().fit(covariances, y).covmeans_
+        classes = range(len(self.classes_))
+        self.means_ = np.stack([riemannian_mean(covariances[y == k]) for k in classes])
         self._class_weights(y)  # refuse a wrong one now, and not at the first prediction
 
     def _scores(self, covariances: np.ndarray) -> np.ndarray:
-        distance = _pyriemann().geometry.distance.distance
-        scores = -np.hstack([distance(covariances, mean, squared=True) for mean in self.means_])
+        scores = -(riemannian_distance(covariances[:, None], self.means_) ** 2)
         if isinstance(self.class_weight, Mapping):  # the distances are balanced as they are
             scores += np.log(self._class_weights(np.arange(len(self.classes_))))
         return scores
 
     def _filters(self) -> list[FilterBank]:
-        geometry = _pyriemann().geometry
-        whitener = geometry.base.invsqrtm(geometry.mean.mean_riemann(self.means_))
-        weights = geometry.base.logm(whitener @ self.means_ @ whitener)
+        whitener = powm(riemannian_mean(self.means_), -0.5)
+        weights = logm(whitener @ self.means_ @ whitener)
         return [FilterBank(leading_filters(whitener, weights))]
 
 
 class CSPLDA(_CovarianceDecoder):
-    """Common spatial patterns, log variance and LDA. Takes trials or covariances.
+    """Common spatial patterns, the logarithm of their variance, and linear discriminant analysis.
 
-    Args:
-        n_components: how many spatial filters to keep.
-        shrinkage: see `MDM`.
+    The spatial filters are those whose power differs most between the classes (Ramoser et al.,
+    2000), by pyRiemann's `CSP`. It takes Epochs, trials (trials, channels, samples) or their
+    covariances.
+
+    Parameters
+    ----------
+    n_components : int
+        How many spatial filters to keep.
+    shrinkage : float or "oas"
+        How far each trial's covariance moves towards a multiple of the identity, from 0 to 1.
+        "oas" estimates that from the trial (Chen et al., 2010), and leaves matrices that are
+        covariances already as they are.
+    class_weight : "balanced", dict or None
+        A weight for each label, which multiplies its prior. "balanced" makes the priors equal.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    ch_names_ : list of str or None
+        The channels that it reads, by which later Epochs are matched. None after fitting an array.
+    power_ : float
+        The training trials' mean power. Covariances are divided by it, so their unit is lost.
+    filters_ : ndarray, shape (channels, components)
+        The spatial filters.
+    coef_, intercept_ : ndarray, shapes (classes, components) and (classes,)
+        The linear scores of the log variances.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 0] *= 2
+    >>> CSPLDA(n_components=2).fit(X[:30], y[:30]).score(X[30:], y[30:])
+    1.0
     """
 
     _fitted = ("power_", "filters_", "coef_", "intercept_")
@@ -128,11 +187,43 @@ class CSPLDA(_CovarianceDecoder):
 
 
 class TangentLR(_CovarianceDecoder):
-    """Logistic regression in the tangent space at the Riemannian mean. Takes trials or covariances.
+    """Logistic regression on covariances, in the tangent space at their Riemannian mean.
 
-    Args:
-        C: the inverse of the L2 penalty.
-        shrinkage: see `MDM`.
+    A covariance Σ becomes the upper triangle of log(G^-½ Σ G^-½), where G is the mean of the
+    training trials (Barachant et al., 2013). It takes Epochs, trials (trials, channels, samples)
+    or their covariances.
+
+    Parameters
+    ----------
+    C : float
+        The inverse of the L2 penalty.
+    shrinkage : float or "oas"
+        How far each trial's covariance moves towards a multiple of the identity, from 0 to 1.
+        "oas" estimates that from the trial (Chen et al., 2010), and leaves matrices that are
+        covariances already as they are.
+    class_weight : "balanced", dict or None
+        A weight for each label, which multiplies the loss of its trials. With "balanced", every
+        class counts alike, however few trials it has.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    ch_names_ : list of str or None
+        The channels that it reads, by which later Epochs are matched. None after fitting an array.
+    power_ : float
+        The training trials' mean power. Covariances are divided by it, so their unit is lost.
+    reference_ : ndarray, shape (channels, channels)
+        The mean G.
+    coef_, intercept_ : ndarray, shapes (classes, channels (channels + 1) / 2) and (classes,)
+        The linear scores of the tangent vectors.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 0] *= 2
+    >>> TangentLR().fit(X[:30], y[:30]).score(X[30:], y[30:])
+    1.0
     """
 
     _fitted = ("power_", "reference_", "coef_", "intercept_")
@@ -145,7 +236,7 @@ class TangentLR(_CovarianceDecoder):
         self.class_weight = class_weight
 
     def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
-        self.reference_ = _pyriemann().geometry.mean.mean_riemann(covariances, tol=1e-7)
+        self.reference_ = riemannian_mean(covariances, tol=1e-7)
         regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
         regression.fit(self._features(covariances), y, sample_weight=self._class_weights(y)[y])
         self.coef_, self.intercept_ = for_each_class(regression)
@@ -154,12 +245,11 @@ class TangentLR(_CovarianceDecoder):
         return self._features(covariances) @ self.coef_.T + self.intercept_
 
     def _features(self, covariances: np.ndarray) -> np.ndarray:
-        return _pyriemann().geometry.tangentspace.tangent_space(covariances, self.reference_)
+        return tangent_vectors(covariances, self.reference_)
 
     def _filters(self) -> list[FilterBank]:
-        geometry = _pyriemann().geometry
-        whitener = geometry.base.invsqrtm(self.reference_)
-        return [FilterBank(leading_filters(whitener, geometry.tangentspace.unupper(self.coef_)))]
+        weights = _pyriemann().geometry.tangentspace.unupper(self.coef_)
+        return [FilterBank(leading_filters(powm(self.reference_, -0.5), weights))]
 
 
 def _pyriemann() -> Any:

@@ -20,15 +20,25 @@ from spdlearn.data import (
     has_offset,
     in_unit_of,
     match_channels,
+    mix_channels,
     without_offset,
 )
 from spdlearn.data.preprocessing import rate_ratio
 from spdlearn.decoders._input import Given
+from spdlearn.decoders._recenter import InputMap, needs_sensor_space
 
 ClassWeight = Mapping[Any, float] | str | None
 
 # What `_remember` and `_start_fit` learn of the input. A model saved without them has None.
-_OF_THE_INPUT = ("ch_names_", "given_names_", "sfreq_", "tmin_", "demeans_", "amplitudes_")
+_OF_THE_INPUT = (
+    "ch_names_",
+    "given_names_",
+    "sfreq_",
+    "tmin_",
+    "gains_",
+    "demeans_",
+    "amplitudes_",
+)
 _PLAIN_OFFSET = 10  # times the signal: beyond any slow wave, even in a single trial
 
 
@@ -50,6 +60,8 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         Their names, by which later Epochs are matched. None after fitting an array.
     sfreq_, tmin_ : float or None
         The rate in Hz, and the first sample's time in seconds from the cue, where they are known.
+    gains_ : ndarray, shape (channels,), or None
+        Where sensor types are mixed, the fixed factors that bring them to one size.
     demeans_ : bool
         Whether the training trials had an offset, so that every trial loses its mean.
     amplitudes_ : ndarray, shape (channels,)
@@ -65,6 +77,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
     given_names_: list[str] | None = None  # with the channels that were left out
     sfreq_: float | None = None
     tmin_: float | None = None
+    gains_: np.ndarray | None = None
     demeans_: bool | None = None
     amplitudes_: np.ndarray | None = None
 
@@ -169,14 +182,16 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         if has_offset(trials):
             _warn_of_offset()
             trials = without_offset(trials)
+        if given.info is not None:
+            trials = mix_channels(InputMap.choose(self, given.info).levelling(trials), trials)
         return given, trials, _labels(given, y)
 
     def _check_training(self, X: Any, y: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return labelled trials: as a fitted decoder reads them, or as a new one would train."""
+        """Return labelled trials in their own units, with the channels that the decoder reads."""
         if not hasattr(self, "classes_"):
             return self._read_training(X, y)[1:]
         given = self._read(X, self.ch_names_)
-        return self._check_like_training(given), _labels(given, y)
+        return self._aligned(given), _labels(given, y)
 
     def _remember(self, given: Given) -> None:
         """Record what the trials tell of themselves, or else what the parameters tell of them."""
@@ -185,6 +200,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
             raise InputError(
                 f"sfreq={sfreq:g}, but the trials are at {given.sfreq:g} Hz. Leave sfreq out."
             )
+        self.gains_ = None if given.info is None else InputMap.choose(self, given.info).gains
         if given.info is None and info is not None and info["nchan"] == given.X.shape[1]:
             given = replace(given, info=info)
         self.ch_names_, self.given_names_ = given.ch_names, given.all_names
@@ -237,7 +253,15 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
     def _check_like_training(self, X: Any) -> np.ndarray:
         """Return trials with the channels, the rate, the times and the unit of the training."""
         check_is_fitted(self, "classes_")
-        given = self._read(X, self.ch_names_)
+        trials = self._aligned(self._read(X, self.ch_names_))
+        trials = mix_channels(self._levelling(trials), trials)
+        return trials if self.amplitudes_ is None else in_unit_of(self.amplitudes_, trials)
+
+    def _levelling(self, trials: np.ndarray) -> np.ndarray | None:
+        """The matrix that brings these trials' sensor types to one size, if they need it."""
+        return InputMap(self.gains_, needs_sensor_space(self)).levelling(trials)
+
+    def _aligned(self, given: Given) -> np.ndarray:
         trials = self._check_channels(given.at_rate(self.sfreq_))
         if self._time_locked and given.tmin is not None:
             trials = self._from_tmin(trials, given.tmin)
@@ -246,7 +270,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         elif self.demeans_ is not None and has_offset(trials, factor=_PLAIN_OFFSET):
             _warn_of_offset()
             trials = without_offset(trials)
-        return trials if self.amplitudes_ is None else in_unit_of(self.amplitudes_, trials)
+        return trials
 
     def _check_channels(self, trials: np.ndarray) -> np.ndarray:
         if trials.shape[1] == self.n_chans_:

@@ -12,17 +12,45 @@ from sklearn.base import clone
 from spdlearn._base import InputError
 from spdlearn.decoders._decoder import ClassWeight, Decoder
 from spdlearn.decoders._filters import FilterBank
+from spdlearn.decoders._input import Given
 
 
 class LearnedBandClassifier(Decoder):
-    """Fits `learner`, filters the trials with its first filter, and fits `decoder` on those.
+    """A decoder without a temporal filter, behind the band that a network has learned.
 
-    This is the outlook of Darley and Bonnet. Both are fitted on the same training trials.
+    It fits `learner`, filters the trials with its first filter, and fits `decoder` on those. Both
+    see the same training trials. This is the outlook of Darley and Bonnet's CNN-SPDNet paper. It
+    takes Epochs, or trials (trials, channels, samples).
 
-    Args:
-        learner: a `BandSPDNetClassifier` or a `CNNSPDNetClassifier`.
-        decoder: a decoder without a temporal filter, such as `MDM`, `CSPLDA` or `TangentLR`.
-        sfreq, seed: unless None, they replace the learner's.
+    Parameters
+    ----------
+    learner : BandSPDNetClassifier or CNNSPDNetClassifier
+        Learns the band.
+    decoder : estimator
+        One that has no filter of its own, such as `MDM`, `CSPLDA` or `TangentLR`.
+    sfreq : float, optional
+        The rate of arrays, in Hz. Epochs bring their own. None leaves the learner's.
+    seed : int, optional
+        Replaces the learner's.
+    class_weight : "balanced" or dict, optional
+        Replaces that of both.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    learner_, decoder_ : estimator
+        The fitted copies.
+
+    Examples
+    --------
+    >>> from spdlearn.decoders import MDM, BandSPDNetClassifier
+    >>> X, y = np.random.default_rng(0).normal(size=(30, 4, 100)), np.arange(30) % 2
+    >>> X[y == 1, 0] *= 3
+    >>> learner = BandSPDNetClassifier(n_filters=1, max_epochs=1)
+    >>> model = LearnedBandClassifier(learner, MDM(), sfreq=100).fit(X[:20], y[:20])
+    >>> model.score(X[20:], y[20:])
+    1.0
     """
 
     _takes_covariances = False
@@ -54,6 +82,11 @@ class LearnedBandClassifier(Decoder):
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
         self._hand_over(self._new_learner().fit(X, self.classes_[y]), X, y)
+
+    def _remember(self, given: Given) -> None:
+        super()._remember(given)
+        if self.sfreq_ is None:
+            self.sfreq_ = getattr(self.learner, "sfreq", None)
 
     def _new_learner(self) -> Any:
         params = self.decoder.get_params()

@@ -1,7 +1,7 @@
 """Linear maps of the channels that come before a decoder: re-centring, and common units.
 
 Re-centring whitens a session by the Riemannian mean of its covariances, which takes no labels
-(Zanini et al., 2018). torch is imported only when a mean is taken.
+(Zanini et al., 2018).
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from typing import Self
 import mne
 import numpy as np
 
-from spdlearn.data import are_covariances, has_offset, without_offset
+from spdlearn._linalg import powm, riemannian_mean
+from spdlearn.data import amplitudes, are_covariances, has_offset, without_offset
 
 _RIDGE = 1e-6  # of the mean eigenvalue, so that rank-deficient data have a mean
 _GAINS = {"mag": 1e9, "grad": 1e7}  # to the size of EEG in volts, by MNE's usual scalings
@@ -30,8 +31,19 @@ class InputMap:
 
     @classmethod
     def choose(cls, estimator: object, info: mne.Info) -> Self:
+        """The map that this estimator needs for these channels."""
         gains = np.array([_GAINS.get(kind, 1.0) for kind in info.get_channel_types()])
         return cls(gains if len(set(gains)) > 1 else None, needs_sensor_space(estimator))
+
+    def levelling(self, X: np.ndarray) -> np.ndarray | None:
+        """The gains as a matrix, unless these trials have been brought to one size already."""
+        if self.gains is None or self.sensor_space:
+            return None
+        sizes = amplitudes(X)
+        live = sizes > 0
+        if not live.any() or np.log(sizes[live]).std() <= np.log((sizes * self.gains)[live]).std():
+            return None
+        return np.diag(self.gains)
 
     def covariances(self, X: np.ndarray) -> np.ndarray:
         """Positive definite covariances of trials, in common units."""
@@ -52,10 +64,8 @@ class InputMap:
         if centre is None or reference is None:
             return None if self.gains is None or self.sensor_space else np.diag(self.gains)
         gains = np.ones(len(centre)) if self.gains is None else self.gains
-        whitener = power(centre, -0.5) * gains
-        return (
-            (power(reference, 0.5) / gains[:, None]) @ whitener if self.sensor_space else whitener
-        )
+        whitener = powm(centre, -0.5) * gains
+        return (powm(reference, 0.5) / gains[:, None]) @ whitener if self.sensor_space else whitener
 
 
 class RunningMean:
@@ -74,22 +84,13 @@ class RunningMean:
     def update(self, covariance: np.ndarray, weight: float = 1.0) -> None:
         """Take in a positive definite covariance; overlapping windows should weigh less than 1."""
         self.weight += weight
-        root, whitener = power(self.mean, 0.5), power(self.mean, -0.5)
-        self.mean = root @ power(whitener @ covariance @ whitener, weight / self.weight) @ root
+        root, whitener = powm(self.mean, 0.5), powm(self.mean, -0.5)
+        self.mean = root @ powm(whitener @ covariance @ whitener, weight / self.weight) @ root
 
 
 def needs_sensor_space(estimator: object) -> bool:
+    """Whether the estimator knows the head's physics, and so needs the sensors' own units."""
     return getattr(estimator, "_needs_sensor_space", False)
 
 
-def riemannian_mean(covariances: np.ndarray, *, tol: float = 1e-10) -> np.ndarray:
-    import torch
-
-    from spdlearn.geometry import mean
-
-    return mean(torch.from_numpy(covariances), tol=tol).numpy()
-
-
-def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * values**exponent) @ vectors.T
+power = powm  # under the name that the switch imports

@@ -28,9 +28,9 @@ def banks_of(decoder: Any) -> list[FilterBank]:
 
 
 def input_map(decoder: Any, X: np.ndarray) -> np.ndarray | None:
-    """Return the matrix that a saved model puts one session's channels through, if it has one."""
+    """Return the matrix that a decoder puts one session's channels through, if it has one."""
     if not isinstance(decoder, TrainedDecoder):
-        return None
+        return decoder._levelling(X)
     centre = None if decoder.reference is None else decoder._inputs.centre(X)
     return decoder._inputs.matrix(centre, decoder.reference)
 

@@ -95,12 +95,11 @@ def _open_keys(data: Trials | list[Recording], trained: TrainedDecoder) -> Colle
 
 def _with_given(saved: Preprocessing, given: Preprocessing, keys: Collection[str]) -> Preprocessing:
     """Take the classes and these keys from the command, and warn of any other that it changes."""
-    usual = Preprocessing()
     ignored = [
         f"data.{name}"
         for name in (each.name for each in fields(Preprocessing))
-        if name not in ("classes", *keys)
-        and getattr(given, name) not in (None, getattr(saved, name), getattr(usual, name))
+        if name not in ("classes", "proj", *keys)
+        and getattr(given, name) not in (None, getattr(saved, name))
     ]
     if ignored:
         message = (
