@@ -31,3 +31,20 @@ def write_npz(path, **options):
 
 def covariances(X):
     return X @ X.swapaxes(1, 2) / (X.shape[2] - 1)
+
+
+ELECTRODES = ["C3", "C4", "Cz", "F3", "F4", "P3", "P4", "Pz"]
+
+
+def make_epochs(X, y, *, tmin=0.0):
+    """Epochs of X, with a stimulus, an EOG and a bad channel that each give the label away."""
+    classes, codes = np.unique(y, return_inverse=True)
+    noise = np.random.default_rng(2).normal(size=(len(X), 3, X.shape[2]))
+    telling = X.std() * noise * 10.0 ** codes[:, None, None]
+    names = ["STI 014", *ELECTRODES[: X.shape[1]], "VEOG", "Oz"]
+    info = mne.create_info(names, SFREQ, ["stim", *["eeg"] * X.shape[1], "eog", "eeg"])
+    info["bads"] = ["Oz"]
+    events = np.column_stack([500 * np.arange(len(X)), 0 * codes, codes + 1])
+    data = np.concatenate([telling[:, :1], X, telling[:, 1:]], axis=1)
+    event_id = {str(name): code + 1 for code, name in enumerate(classes)}
+    return mne.EpochsArray(data, info, events, tmin, event_id, verbose=False)

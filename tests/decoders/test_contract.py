@@ -11,9 +11,9 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 
-from spdlearn import InputError, decoders, load_decoder
+from spdlearn import DataWarning, InputError, decoders, load_decoder
 from spdlearn.data import Preprocessing
-from tests.trials import SFREQ, covariances, make_arrays
+from tests.trials import ELECTRODES, SFREQ, covariances, make_arrays, make_epochs
 
 DECODERS = {
     "mdm": decoders.MDM(),
@@ -128,3 +128,34 @@ def test_bad_input_is_named(name):
             model.fit(trials, labels)
     with pytest.raises(InputError, match="8 channels"):
         fitted(name).predict(NEW[:, :7])
+
+
+def test_epochs_are_read_by_their_good_brain_channels_in_any_order_and_unit(name):
+    model = without_rate(DECODERS[name]).fit(make_epochs(1e-6 * X, Y))
+    assert (model.ch_names_, model.sfreq_) == (ELECTRODES, SFREQ)
+    new = make_epochs(NEW, NEW_Y[::-1])  # its side channels tell the wrong classes
+    with pytest.warns(DataWarning, match="1,000,000 times larger"):
+        assert_alike(name, model, new.reorder_channels(new.ch_names[::-1]))
+    with pytest.raises(InputError, match="lacks the channel C3"):
+        model.predict(new.drop_channels("C3"))
+
+
+def test_noise_stays_at_chance_whatever_the_other_channels_tell(name):
+    noise, labels = make_arrays(120, 8, contrast=1)
+    epochs = make_epochs(noise, labels)
+    model = without_rate(DECODERS[name]).fit(epochs[:20], labels[:20])
+    assert model.score(epochs[20:], labels[20:]) < 0.65  # three standard deviations above a half
+
+
+def test_class_weights_favour_their_class(name):
+    noise, labels = make_arrays(24, 3, contrast=1)
+    new, _ = make_arrays(40, 3, contrast=1, seed=1)
+    shares = [
+        clone(DECODERS[name]).set_params(class_weight=weights).fit(noise, labels).predict_proba(new)
+        for weights in ({"a": 20}, {"b": 20})
+    ]
+    assert shares[0][:, 0].mean() > shares[1][:, 0].mean() + 0.1
+
+
+def without_rate(estimator):
+    return clone(estimator).set_params(**({"sfreq": None} if hasattr(estimator, "sfreq") else {}))
