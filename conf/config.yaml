@@ -37,6 +37,7 @@ data:
   reference: null      # average, or a list of channels
   notch: null          # the mains frequency in Hz
   reject: null         # the largest peak-to-peak amplitude of a trial, in the data's unit
+  proj: true           # apply the projectors that MNE's files carry
 
 hydra:
   run:

@@ -33,7 +33,7 @@ Keys (the default first)
   data=          simulated physionet bci_iv_2a arrays files bids moabb
                  simulated_meg simulated_switch
   data.KEY=      path subjects sessions runs classes channels band window sfreq
-                 reference notch reject
+                 reference notch reject proj
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
                  tsmnet braindecode spd_learn network riemann_switch csp_switch
                  or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet

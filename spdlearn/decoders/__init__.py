@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from spdlearn._base import lazy_exports
 from spdlearn.decoders._classical import CSPLDA, MDM, TangentLR
-from spdlearn.decoders._decoder import ClassWeight, Decoder
+from spdlearn.decoders._decoder import ClassWeight, Decoder, input_of
 from spdlearn.decoders._filters import FilterBank
 from spdlearn.decoders._learned_band import LearnedBandClassifier
 from spdlearn.decoders._recenter import (

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spdlearn._base import DataWarning, InputError, Savable, check_number, listed
 from spdlearn.data import (
+    Trials,
     amplitudes,
     are_covariances,
     as_text,
@@ -253,7 +254,10 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
     def _check_like_training(self, X: Any) -> np.ndarray:
         """Return trials with the channels, the rate, the times and the unit of the training."""
         check_is_fitted(self, "classes_")
-        trials = self._aligned(self._read(X, self.ch_names_))
+        return self._sized(self._aligned(self._read(X, self.ch_names_)))
+
+    def _sized(self, trials: np.ndarray) -> np.ndarray:
+        """Return trials in the unit of the training, with mixed sensor types at one size."""
         trials = mix_channels(self._levelling(trials), trials)
         return trials if self.amplitudes_ is None else in_unit_of(self.amplitudes_, trials)
 
@@ -262,6 +266,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         return InputMap(self.gains_, needs_sensor_space(self)).levelling(trials)
 
     def _aligned(self, given: Given) -> np.ndarray:
+        """Return the channels and the times of the training, without an offset."""
         trials = self._check_channels(given.at_rate(self.sfreq_))
         if self._time_locked and given.tmin is not None:
             trials = self._from_tmin(trials, given.tmin)
@@ -323,6 +328,20 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
+
+
+def input_of(estimator: Any, trials: Trials) -> Any:
+    """Return what to fit an estimator on: ours remember the channels, and others get the array."""
+    if isinstance(estimator, Decoder):
+        return trials
+    if has_offset(trials.X):
+        warnings.warn(
+            f"The trials have a DC offset that is larger than their signal, and "
+            f"{type(estimator).__name__} gets them as they are. Filter them with `data.band`.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return trials.X
 
 
 def plain(value: Any) -> Any:

@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from spdlearn._base import DataWarning, InputError, check_choice, check_number
 from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
-from spdlearn.decoders import InputMap, riemannian_mean, session_names
+from spdlearn.decoders import InputMap, input_of, riemannian_mean, session_names
 from spdlearn.evaluation._chance import shuffled_labels
 from spdlearn.evaluation._fitting import fit_sets, predictions_of
 from spdlearn.evaluation._leaks import warn_of_leaks
@@ -257,7 +257,8 @@ class Plan:
                 if tuning:
                     models = tuning.fit(checkpoints)
                 else:
-                    models = fit_sets(estimator, X, members.y, sets, checkpoints, sessions)
+                    given = input_of(estimator, replace(members, X=X))
+                    models = fit_sets(estimator, given, members.y, sets, checkpoints, sessions)
                 if store:
                     store.save(group, models, reference=reference, gains=inputs.gains)
             final = models.pop() if self.refit else None

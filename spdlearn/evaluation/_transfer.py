@@ -1,7 +1,7 @@
 """How accuracy on a new session or subject grows with its number of labelled trials."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spdlearn._base import InputError, check_choice, check_number
 from spdlearn.data import Trials, as_trials
-from spdlearn.decoders import InputMap
+from spdlearn.decoders import InputMap, input_of
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._loop import (
     align_sessions,
@@ -99,9 +99,10 @@ def calibrate(
     for group, its_plans in zip(groups, plans, strict=True):
         members = trials[group.index]
         X = mixed(members, align_sessions(members, inputs, recenter=align == "recenter")[0])
-        starts = fit_sets(estimator, X, members.y, [plan.others for plan in its_plans])
+        given = input_of(estimator, replace(members, X=X))
+        starts = fit_sets(estimator, given, members.y, [plan.others for plan in its_plans])
         for fold, (plan, start) in enumerate(zip(its_plans, starts, strict=True)):
-            for method, size, model in _models(estimator, start, X, members.y, plan):
+            for method, size, model in _models(estimator, start, given, members.y, plan):
                 outputs = predictions_of(model, X[plan.test])
                 table = prediction_table(members, plan.test, *outputs, model.classes_, fold=fold)
                 scores = score_table(table, **labels).assign(method=method, per_class=size)
@@ -142,7 +143,7 @@ def _largest(group: Group, plans: list[_Plan]) -> Group:
 
 
 def _models(
-    estimator: Any, start: Any, X: np.ndarray, y: np.ndarray, plan: _Plan
+    estimator: Any, start: Any, X: Any, y: np.ndarray, plan: _Plan
 ) -> Iterator[tuple[str, int, Any]]:
     yield "transfer", 0, start
     for size, first in plan.first.items():

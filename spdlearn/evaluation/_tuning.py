@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from spdlearn._base import InputError, listed, ordered, suggest, write_atomically
 from spdlearn.data import Trials
-from spdlearn.decoders import session_names
+from spdlearn.decoders import input_of, session_names
 from spdlearn.evaluation._fitting import fit_sets, predictions_of
 from spdlearn.evaluation._overlap import overlaps
 from spdlearn.evaluation._protocols import Fold, split_trials
@@ -111,7 +111,8 @@ class Tuning:
         return pd.DataFrame(rows, columns=columns)
 
     def _fit(self, candidate: Any, sets: list[np.ndarray], work: Path | None) -> list[Any]:
-        return fit_sets(candidate, self.trials.X, self.trials.y, sets, work, self.sessions)
+        given = input_of(candidate, self.trials)
+        return fit_sets(candidate, given, self.trials.y, sets, work, self.sessions)
 
     def _score(
         self, candidate: Any, folds: list[tuple[int, Fold]], work: Path | None

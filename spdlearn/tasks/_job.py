@@ -113,7 +113,7 @@ def _tidy_on_failure(folder: ResultFolder) -> Iterator[None]:
     try:
         yield
     except Exception:
-        results = ("*.csv", "*/*.safetensors", f"{WORK}/*/*.checkpoint")
+        results = ("*.csv", "*/*.safetensors", f"{WORK}/**/*.checkpoint")
         if not any(next(folder.path.glob(pattern), None) for pattern in results):
             shutil.rmtree(folder.path / WORK, ignore_errors=True)
             with suppress(OSError):

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from spdlearn._base import (
@@ -86,6 +87,10 @@ def reload_trials(results: str | Path, *, trust: Trust = None) -> Trials:
             import_trusted(target, f"{folder.path}, whose reader is not a reader of spdlearn,")
     # Nor may it choose where the cache is written.
     config = folder.config | {"cache": bool(folder.config.get("cache"))}
+    if "proj" not in yaml.safe_load((folder.path / "config.yaml").read_bytes())["data"]:
+        # Release 0.1.0, which lacks this key, applied no projectors and never filtered arrays.
+        unused = ("band", "window", "notch") if target.endswith("read_arrays") else ()
+        config["data"] = config["data"] | {"proj": False} | dict.fromkeys(unused)
     trials = load_trials(OmegaConf.create(_literal(config)))
     tested = folder.read_table("predictions.csv").sort_values("trial")
     origin = {"label": trials.y, "subject": trials.subject, "session": trials.session}

@@ -3,9 +3,11 @@
 import mne
 import numpy as np
 import pytest
+from mne.decoding import Vectorizer
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from spdlearn import DataWarning, InputError
 from spdlearn.data import Trials
@@ -137,6 +139,11 @@ class TestArrays:
         with pytest.warns(DataWarning, match="DC offset"):
             found = evaluate(MDM(), X + self.offsets, Y, align="recenter").predictions["p_a"]
         assert_allclose(found, expected, atol=1e-6)
+
+    def test_an_estimator_of_another_library_is_warned_of_an_offset(self):
+        flat = make_pipeline(Vectorizer(), LinearDiscriminantAnalysis())
+        with pytest.warns(DataWarning, match="DC offset.*Pipeline gets them as they are"):
+            evaluate(flat, X + self.offsets, Y, n_folds=2)
 
     def test_swapped_axes_are_named(self):
         for call in (MDM().fit, Trials.from_arrays, MDM().fit(X, Y).score):

@@ -1,13 +1,14 @@
 """A saved model says which trial each of its answers belongs to, whatever it is given."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spdlearn import DataWarning, InputError, load_decoder
+from spdlearn import DataWarning, InputError, load_decoder, reload_trials
 from spdlearn.data import Preprocessing, Trials
 from spdlearn.decoders import MDM, TrainedDecoder
 from spdlearn.evaluation import ResultFolder
@@ -104,3 +105,14 @@ def test_a_model_that_filtered_its_arrays_filters_new_ones(on_arrays):
     assert_allclose(
         table.read_table("predictions.csv")["p_a"], trained.predict_proba(drifting)[:, 0], atol=1e-4
     )
+
+
+def test_what_the_release_stored_is_read_without_projectors_or_a_filter_on_arrays(on_arrays):
+    assert not load_decoder(
+        Path(__file__).parents[1] / "formats/v1/mdm.safetensors"
+    ).preprocessing.proj
+    folder = on_arrays(X, *QUIET, "data.band=[8,30]").path
+    assert reload_trials(folder).band == (8, 30)
+    config = folder / "config.yaml"
+    config.write_text(config.read_text().replace("  proj: true\n", ""))
+    assert_array_equal(reload_trials(folder).X, X)

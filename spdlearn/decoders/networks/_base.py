@@ -226,6 +226,7 @@ class NetworkDecoder(Decoder):
         """Return the trials to fine-tune on, their class indices, and how to train on them."""
         check_is_fitted(self, "classes_")
         trials, labels = self._check_training(X, y)
+        trials = self._sized(trials)
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise InputError(f"The decoder has no class {unknown.pop()}: {self.classes_.tolist()}.")
         recipe = replace(self._recipe(), l2=0.0, patience=None, **self._tuning)
