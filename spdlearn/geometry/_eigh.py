@@ -16,7 +16,7 @@ class Eigenpairs(NamedTuple):
     eigenvectors: Tensor
 
 
-class NotFiniteError(_linalg.NotFiniteError, torch.linalg.LinAlgError):  # type: ignore[name-defined]
+class NotFiniteError(_linalg.NotFiniteError, torch.linalg.LinAlgError):
     """An `InputError` that is also what torch raises for such a matrix."""
 
 

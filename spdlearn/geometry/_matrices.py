@@ -16,9 +16,26 @@ _LARGEST_IN_NUMPY = 64
 
 
 def vech(matrices: Tensor) -> Tensor:
-    """Flatten symmetric matrices, (..., C, C), to their lower triangles, (..., C(C+1)/2).
+    """Flatten symmetric matrices to their lower triangles, row by row.
 
     Off-diagonal entries are weighted by √2, so a vector's norm is its matrix's Frobenius norm.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., C, C)
+        Symmetric matrices.
+
+    Returns
+    -------
+    Tensor, shape (..., C(C+1)/2)
+        The vectors.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import vech
+    >>> vech(torch.tensor([[2.0, 1.0], [1.0, 3.0]]))
+    tensor([2.0000, 1.4142, 3.0000])
     """
     size = matrices.shape[-1]
     rows, columns = torch.tril_indices(size, size, device=matrices.device)
@@ -28,7 +45,26 @@ def vech(matrices: Tensor) -> Tensor:
 
 
 def unvech(vectors: Tensor) -> Tensor:
-    """Undo `vech`."""
+    """Rebuild symmetric matrices from the vectors that `vech` makes of them.
+
+    Parameters
+    ----------
+    vectors : Tensor, shape (..., C(C+1)/2)
+        Lower triangles, row by row, with a factor of √2 off the diagonal.
+
+    Returns
+    -------
+    Tensor, shape (..., C, C)
+        The symmetric matrices.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.geometry import unvech
+    >>> unvech(torch.tensor([2.0, 0.0, 3.0]))
+    tensor([[2., 0.],
+            [0., 3.]])
+    """
     size = math.isqrt(2 * vectors.shape[-1])
     if size * (size + 1) != 2 * vectors.shape[-1]:
         raise InputError(f"No square matrix has a lower triangle of {vectors.shape[-1]} entries.")

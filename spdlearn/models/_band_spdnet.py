@@ -10,20 +10,53 @@ from spdlearn.nn import BandPassConv
 
 
 class BandSPDNet(SPDNetwork):
-    """For each band: covariance, whitening, BiMap and LogEig; then one linear layer.
+    """A network for few trials: learned bands, each with whitening, a BiMap and LogEig.
 
-    With a BiMap as wide as the channels, this is a tangent-space classifier for each band. As a
-    plain module it starts at random and whitens nothing. `BandSPDNetClassifier` fits every layer's
-    start to the training trials, and its accuracy comes from that.
+    It maps trials (N, n_chans, T), in any unit, to class scores (N, n_outputs) through one linear
+    layer. With a BiMap as wide as the channels, it is a tangent-space classifier for each band.
+    As a plain module it starts at random and whitens nothing. `BandSPDNetClassifier` fits every
+    layer's start to the training trials, and its accuracy comes from that.
 
-    Args:
-        sfreq: the sampling rate in Hz. None leaves the filters out, for covariances.
-        centres, widths, duration: see `BandPassConv`.
-        n_times, n_components, shrinkage, eps: see `SPDNet`; there is one block.
+    Parameters
+    ----------
+    n_chans : int
+        How many channels a trial has.
+    n_outputs : int
+        How many classes to score.
+    sfreq : float or None
+        The sampling rate in Hz. None leaves the filters out, for covariances.
+    n_times : int, optional
+        Not needed. It is accepted so that the network can stand in for a braindecode model.
+    centres, widths : sequence of float
+        Where each band starts, in Hz. By default at 10, 16 and 24 Hz, each 0.4 of its centre wide.
+    duration : float, default 0.5
+        The filters' length in seconds.
+    n_components : int, default 12
+        The size of each BiMap's output, cut to `n_chans`.
+    shrinkage : float, default 0.001
+        How far each covariance moves towards a multiple of the identity, from 0 to 1.
+    eps : float, default 1e-4
+        ReEig's floor, as a share of each matrix's mean eigenvalue.
 
-    Attributes:
-        whitener: (bands, n_chans, n_chans), the inverse square root of each band's training mean.
-        emphasis: (bands,), a factor on each band's features, which sets its share of the penalty.
+    Attributes
+    ----------
+    scale : Tensor, shape ()
+        The factor that gives the training trials unit power: see `fit_scale`.
+    whitener : Tensor, shape (bands, n_chans, n_chans)
+        The inverse square root of each band's training mean.
+    emphasis : Tensor, shape (bands,)
+        A factor on each band's features, which sets its share of the penalty.
+
+    References
+    ----------
+    Huang and Van Gool (2017). A Riemannian network for SPD matrix learning.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.models import BandSPDNet
+    >>> BandSPDNet(n_chans=8, n_outputs=2, sfreq=128)(torch.randn(10, 8, 256)).shape
+    torch.Size([10, 2])
     """
 
     whitener: Tensor

@@ -8,10 +8,46 @@ from spdlearn.models._scaled import Scaled
 
 
 class EEGNet(Scaled):
-    """EEGNet (Lawhern et al., 2018): (N, n_chans, n_times) -> (N, n_outputs), in any unit.
+    """braindecode's EEGNet, a compact convolutional network, made indifferent to the data's unit.
 
-    Args:
-        options: further arguments of `braindecode.models.EEGNet`, which is kept in `net`.
+    It maps trials (N, n_chans, n_times) to class scores (N, n_outputs).
+    The defaults give EEGNet-8,2.
+
+    Parameters
+    ----------
+    n_chans : int
+        How many channels a trial has.
+    n_outputs : int
+        How many classes to score.
+    n_times : int
+        How many samples a trial has: 32 at the least, with the default pooling.
+    F1 : int, default 8
+        How many temporal filters.
+    D : int, default 2
+        How many spatial filters behind each temporal one.
+    kernel_length : int, default 64
+        The temporal filters' length in samples.
+    **options
+        Further arguments of `braindecode.models.EEGNet`.
+
+    Attributes
+    ----------
+    scale : Tensor, shape ()
+        The factor that gives the training trials unit power: see `fit_scale`.
+    net : torch.nn.Module
+        braindecode's network.
+
+    References
+    ----------
+    Lawhern, Solon, Waytowich, Gordon, Hung and Lance (2018). EEGNet: a compact convolutional
+    neural network for EEG-based brain-computer interfaces.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.models import EEGNet
+    >>> EEGNet(n_chans=8, n_outputs=2, n_times=128)(torch.randn(10, 8, 128)).shape
+    torch.Size([10, 2])
     """
 
     def __init__(

@@ -17,6 +17,18 @@ class Scaled(nn.Module):
         self.net = net
 
     def forward(self, trials: Tensor) -> Tensor:
+        """Score the classes.
+
+        Parameters
+        ----------
+        trials : Tensor, shape (N, n_chans, n_times)
+            In the unit of the training trials.
+
+        Returns
+        -------
+        Tensor, shape (N, n_outputs)
+            Class scores, before the softmax.
+        """
         if self.training and not self.scale:
             self.fit_scale(trials)
         scale = torch.where(self.scale > 0, self.scale, 1)
@@ -24,9 +36,14 @@ class Scaled(nn.Module):
 
     @torch.no_grad()
     def fit_scale(self, trials: Tensor) -> None:
-        """Fit the factor that gives these training trials unit power, whatever their unit.
+        """Fit the factor that gives the training trials unit power, whatever their unit.
 
         Unless this is called, the first batch that the network trains on sets the factor.
+
+        Parameters
+        ----------
+        trials : Tensor, shape (N, n_chans, T)
+            Training trials, in the form that `forward` takes.
         """
         self.scale.copy_(unit_factor(mean_square(trials)))
 

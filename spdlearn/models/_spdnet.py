@@ -54,7 +54,18 @@ class SPDNetwork(nn.Module):
         self.linear = nn.Linear(n_maps * sizes[-1] * (sizes[-1] + 1) // 2, n_outputs)
 
     def forward(self, trials: Tensor) -> Tensor:
-        """Class scores, (N, n_chans, T) -> (N, n_outputs)."""
+        """Score the classes.
+
+        Parameters
+        ----------
+        trials : Tensor, shape (N, n_chans, T)
+            In any unit. A network without temporal filters also takes covariances.
+
+        Returns
+        -------
+        Tensor, shape (N, n_outputs)
+            Class scores, before the softmax.
+        """
         if trials.ndim < 2 or trials.shape[-2] != self.n_chans:
             raise InputError(f"Expected (N, {self.n_chans}, samples), not {tuple(trials.shape)}.")
         if self.training and not self.scale:
@@ -66,9 +77,14 @@ class SPDNetwork(nn.Module):
 
     @torch.no_grad()
     def fit_scale(self, trials: Tensor) -> None:
-        """Fit the factor that gives these training trials unit power, whatever their unit.
+        """Fit the factor that gives the training trials unit power, whatever their unit.
 
         Unless this is called, the first batch that the network trains on sets the factor.
+
+        Parameters
+        ----------
+        trials : Tensor, shape (N, n_chans, T)
+            Training trials, in the form that `forward` takes.
         """
         if self._are_covariances(trials):
             power = trials.diagonal(dim1=-2, dim2=-1).double().mean()
@@ -105,17 +121,45 @@ class SPDNetwork(nn.Module):
 
 
 class SPDNet(SPDNetwork):
-    """Covariance, BiMap, ReEig, LogEig and a linear layer (Huang and Van Gool, 2017).
+    """A network on covariances: BiMap, ReEig, LogEig and a linear layer.
 
-    Takes trials (N, n_chans, T) or covariances (N, n_chans, n_chans), in any unit. Train it with
-    `geoopt.optim.RiemannianAdam`.
+    It maps trials (N, n_chans, T) or covariances (N, n_chans, n_chans), in any unit, to class
+    scores (N, n_outputs). Train it with `geoopt.optim.RiemannianAdam`, or use `SPDNetClassifier`.
 
-    Args:
-        n_times, sfreq: not needed; accepted so that it can stand in for a braindecode model.
-        n_components: the BiMap's output size, at most `n_chans`; or one size for each block.
-        shrinkage: see `Covariance`.
-        eps: see `ReEig`.
-        inputs: "trials", "covariances", or "auto", which takes symmetric input for covariances.
+    Parameters
+    ----------
+    n_chans : int
+        How many channels a trial has.
+    n_outputs : int
+        How many classes to score.
+    n_times, sfreq : number, optional
+        Not needed. They are accepted so that it can stand in for a braindecode model.
+    n_components : int or sequence of int, default 6
+        The size of the BiMap's output, cut to that of its input; or one size for each block.
+    shrinkage : float, default 0
+        How far each covariance moves towards a multiple of the identity, from 0 to 1.
+    eps : float, default 1e-4
+        ReEig's floor, as a share of each matrix's mean eigenvalue.
+    inputs : {"auto", "trials", "covariances"}, default "auto"
+        What the input is. "auto" takes square, symmetric input for covariances.
+
+    Attributes
+    ----------
+    scale : Tensor, shape ()
+        The factor that gives the training trials unit power: see `fit_scale`.
+    bimap : BiMap
+        The first block's spatial filters.
+
+    References
+    ----------
+    Huang and Van Gool (2017). A Riemannian network for SPD matrix learning.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.models import SPDNet
+    >>> SPDNet(n_chans=22, n_outputs=4)(torch.randn(10, 22, 500)).shape
+    torch.Size([10, 4])
     """
 
     def __init__(
@@ -142,15 +186,60 @@ class SPDNet(SPDNetwork):
 
 
 class CNNSPDNet(SPDNetwork):
-    """SPDNet behind learned FIR filters (Darley and Bonnet). The defaults give CNN1-SPDNet6.
+    """SPDNet behind learned FIR filters, so that it finds its own frequency band.
 
-    Takes trials (N, n_chans, T) in any unit. The other arguments are those of `SPDNet`.
+    It maps trials (N, n_chans, T), in any unit, to class scores (N, n_outputs). The defaults give
+    the paper's CNN1-SPDNet6. Train it with `geoopt.optim.RiemannianAdam`, or with
+    `CNNSPDNetClassifier`, which reaches the same weights many times faster.
 
-    Args:
-        sfreq: the sampling rate in Hz.
-        n_filters: each filter gives a covariance with BiMaps of its own; the features are joined.
-        joint: take one covariance across all the filtered channels instead.
-        duration, band: the filters' length and their first pass band; see `FIRConv`.
+    Parameters
+    ----------
+    n_chans : int
+        How many channels a trial has.
+    n_outputs : int
+        How many classes to score.
+    sfreq : float
+        The sampling rate in Hz.
+    n_times : int, optional
+        Not needed. It is accepted so that the network can stand in for a braindecode model.
+    n_filters : int, default 1
+        Each filter gives a covariance with BiMaps of its own, and the features are joined.
+    n_components : int or sequence of int, default 6
+        The size of the BiMap's output, cut to that of its input; or one size for each block.
+    joint : bool, default False
+        Take one covariance across all the filtered channels instead.
+    duration : float, default 0.2
+        The filters' length in seconds.
+    band : (float, float), default (1, 40)
+        The band that the filters pass at the start, in Hz.
+    shrinkage : float, default 0
+        How far each covariance moves towards a multiple of the identity, from 0 to 1.
+    eps : float, default 1e-4
+        ReEig's floor, as a share of each matrix's mean eigenvalue.
+
+    Attributes
+    ----------
+    scale : Tensor, shape ()
+        The factor that gives the training trials unit power: see `fit_scale`.
+    temporal : FIRConv
+        The temporal filters.
+    bimap : BiMap
+        The first block's spatial filters.
+
+    References
+    ----------
+    Darley and Bonnet. CNN-SPDNet : un réseau de neurones riemannien profond pour
+    l'interprétation spatio-fréquentielle en EEG BCI.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.models import CNNSPDNet
+    >>> network = CNNSPDNet(n_chans=22, n_outputs=4, sfreq=250)
+    >>> network(torch.randn(10, 22, 500)).shape
+    torch.Size([10, 4])
+    >>> sum(parameter.numel() for parameter in network.parameters())
+    270
     """
 
     def __init__(

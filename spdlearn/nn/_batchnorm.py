@@ -17,20 +17,50 @@ from spdlearn.geometry import (
 
 
 class SPDBatchNorm(nn.Module):
-    """Centre and scale matrices on the manifold: B^½ (G^-½ Σ G^-½)^(ν/σ) B^½.
+    """Batch normalisation on the manifold: B^½ (G^-½ Σ G^-½)^(ν/σ) B^½.
 
     G is the Riemannian mean and σ² the mean squared distance to it: the batch's in training, and
-    running ones in evaluation. The bias B (Brooks et al., 2019) and the dispersion ν (Kobler et
-    al., 2022) are learned through their logarithms, so any optimiser serves.
+    running ones in evaluation. The mean is taken to convergence, and so is its gradient. The bias B
+    and the dispersion ν are learned through their logarithms, so any optimiser serves.
 
-    Call it with matrices (N, C, C) and, if there are several domains, their indices (N,).
+    Parameters
+    ----------
+    n_features : int
+        The size C of the matrices.
+    n_domains : int, default 1
+        How many sessions or subjects keep statistics of their own. They share B and ν.
+    momentum : float, default 0.1
+        How far the running statistics move towards each batch's. The first batch sets them.
+    dispersion : bool, default True
+        False leaves the spread as it is.
+    eps : float, default 1e-5
+        Added to σ².
 
-    Args:
-        n_features: C.
-        n_domains: how many sessions or subjects keep statistics of their own. They share B and ν.
-        momentum: how far the running statistics move towards each batch's. The first sets them.
-        dispersion: False leaves the spread as it is.
-        eps: added to σ².
+    Attributes
+    ----------
+    log_bias : Parameter, shape (C, C)
+        log B.
+    log_dispersion : Parameter, shape (), or None
+        log ν.
+    running_mean : Tensor, shape (n_domains, C, C)
+        Each domain's G.
+    running_var : Tensor, shape (n_domains,)
+        Each domain's σ².
+
+    References
+    ----------
+    Brooks, Schwander, Barbaresco, Schneider and Cord (2019). Riemannian batch normalization for
+    SPD neural networks.
+    Kobler, Hirayama and Kawanabe (2022). Controlling the Fréchet variance improves batch
+    normalization on the symmetric positive definite manifold.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import SPDBatchNorm
+    >>> layer = SPDBatchNorm(2, dispersion=False)
+    >>> layer(torch.stack([torch.eye(2), 16 * torch.eye(2)]))[:, 0, 0].detach()
+    tensor([0.2500, 4.0000])
     """
 
     running_mean: Tensor
@@ -55,6 +85,20 @@ class SPDBatchNorm(nn.Module):
         self.register_buffer("num_batches_tracked", torch.zeros(n_domains, dtype=torch.long))
 
     def forward(self, matrices: Tensor, domains: Tensor | None = None) -> Tensor:
+        """Normalise each matrix by its domain's statistics.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (N, C, C)
+            Positive definite matrices.
+        domains : Tensor of int, shape (N,), optional
+            Each matrix's domain, counted from 0. Needed if there are several.
+
+        Returns
+        -------
+        Tensor, shape (N, C, C)
+            Positive definite matrices around the bias.
+        """
         (matrices,), dtype = in_double(matrices)
         domains = self._check(matrices, domains)
         present = domains.unique().tolist()
@@ -69,7 +113,15 @@ class SPDBatchNorm(nn.Module):
 
     @torch.no_grad()
     def adapt(self, matrices: Tensor, domain: int = 0) -> None:
-        """Set a domain's statistics from unlabelled matrices, such as a new session's."""
+        """Set a domain's statistics from unlabelled matrices, such as a new session's.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (N, C, C)
+            The domain's positive definite matrices, as they reach this layer.
+        domain : int, default 0
+            Whose statistics to replace.
+        """
         self._check(matrices, torch.full(matrices.shape[:1], domain))
         centre = mean(matrices.double())
         self._track(domain, centre, distance(centre, matrices, squared=True).mean(), momentum=1.0)

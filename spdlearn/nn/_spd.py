@@ -16,13 +16,35 @@ with warnings.catch_warnings():
 
 
 class BiMap(nn.Module):
-    """Wᵀ Σ W with WᵀW = I: (..., in_features, in_features) -> (..., out_features, out_features).
+    """Learned spatial filters for covariances: Wᵀ Σ W, with orthonormal columns in W.
 
-    W starts at random on the Stiefel manifold. It stays there under geoopt's optimisers, such
-    as `geoopt.optim.RiemannianAdam`, and not under torch's.
+    W starts at random on the Stiefel manifold, WᵀW = I. It stays there under geoopt's optimisers,
+    such as `geoopt.optim.RiemannianAdam`, and not under torch's.
 
-    Args:
-        n_maps: learn this many W, one for each matrix of (..., n_maps, in_features, in_features).
+    Parameters
+    ----------
+    in_features : int
+        The size of the input matrices.
+    out_features : int
+        The size of the output matrices, at most `in_features`.
+    n_maps : int, optional
+        Learn this many W, one for each matrix of (..., n_maps, in_features, in_features).
+
+    Attributes
+    ----------
+    weight : geoopt.ManifoldParameter, shape ([n_maps,] in_features, out_features)
+        W.
+
+    References
+    ----------
+    Huang and Van Gool (2017). A Riemannian network for SPD matrix learning.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import BiMap
+    >>> BiMap(22, 6)(torch.eye(22).repeat(10, 1, 1)).shape
+    torch.Size([10, 6, 6])
     """
 
     def __init__(self, in_features: int, out_features: int, *, n_maps: int | None = None) -> None:
@@ -35,6 +57,18 @@ class BiMap(nn.Module):
         self.weight = _on_stiefel(torch.linalg.qr(torch.randn(shape)).Q.contiguous())
 
     def forward(self, matrices: Tensor) -> Tensor:
+        """Project the matrices.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (..., in_features, in_features)
+            Positive definite matrices.
+
+        Returns
+        -------
+        Tensor, shape (..., out_features, out_features)
+            Wᵀ Σ W, in float32 at the least.
+        """
         if matrices.shape[-1] != self.weight.shape[-2]:
             raise InputError(
                 f"This BiMap takes matrices of size {self.weight.shape[-2]}, "
@@ -67,33 +101,115 @@ class _Floored(nn.Module):
 
 
 class ReEig(_Floored):
-    """U max(Λ, ε · tr(Σ) / C) Uᵀ, (..., C, C). ε is relative, so units do not matter."""
+    """The rectifier of an SPD network: U max(Λ, ε · tr(Σ) / C) Uᵀ.
+
+    It keeps matrices away from singular. The floor is relative, so the data's unit does not matter.
+    A batch with no eigenvalue below it passes without a decomposition.
+
+    Parameters
+    ----------
+    eps : float, default 1e-4
+        ε: the floor as a share of each matrix's mean eigenvalue, between 0 and 1.
+
+    References
+    ----------
+    Huang and Van Gool (2017). A Riemannian network for SPD matrix learning.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import ReEig
+    >>> ReEig(0.1)(torch.tensor([[2.0, 0.0], [0.0, 0.0]])).diagonal()
+    tensor([2.0000, 0.1000])
+    """
 
     def __init__(self, eps: float = 1e-4) -> None:
         super().__init__(eps)
 
     def forward(self, matrices: Tensor) -> Tensor:
+        """Raise the eigenvalues to the floor.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (..., C, C)
+            Symmetric matrices, usually positive definite.
+
+        Returns
+        -------
+        Tensor, shape (..., C, C)
+            Positive definite matrices.
+        """
         return floorm(matrices, self.eps)
 
 
 class LogEig(_Floored):
-    """The matrix logarithm, (..., C, C). Follow it with `spdlearn.geometry.vech` for features.
+    """The matrix logarithm, which flattens the manifold for a linear layer.
 
-    `LogEig(eps)` equals `ReEig(eps)` followed by the logarithm, in one decomposition. The default
-    floor only keeps a singular matrix from giving NaN.
+    Follow it with `spdlearn.geometry.vech` for features. `LogEig(eps)` equals `ReEig(eps)` followed
+    by the logarithm, in one decomposition.
+
+    Parameters
+    ----------
+    eps : float, default 1e-12
+        A floor, as a share of each matrix's mean eigenvalue. The default only keeps a singular
+        matrix from giving NaN.
+
+    References
+    ----------
+    Huang and Van Gool (2017). A Riemannian network for SPD matrix learning.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import LogEig
+    >>> LogEig()(2 * torch.eye(2)).diagonal()
+    tensor([0.6931, 0.6931])
     """
 
     def __init__(self, eps: float = 1e-12) -> None:
         super().__init__(eps)
 
     def forward(self, matrices: Tensor) -> Tensor:
+        """Take the logarithm.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (..., C, C)
+            Symmetric matrices, usually positive definite.
+
+        Returns
+        -------
+        Tensor, shape (..., C, C)
+            Symmetric matrices.
+        """
         return floored_logm(matrices, self.eps)
 
 
 class RiemannianMean(nn.Module):
-    """The weighted Karcher mean, (..., N, C, C) -> (..., C, C): see `spdlearn.geometry.mean`.
+    """Pool sets of positive definite matrices to their weighted Riemannian means.
 
-    Call it with the matrices and, optionally, weights (..., N). Gradients reach both.
+    This is `spdlearn.geometry.mean` as a layer. Gradients reach the matrices and the weights.
+
+    Parameters
+    ----------
+    metric : str, default "affine_invariant"
+        Or "log_euclidean", "log_cholesky" or "bures_wasserstein".
+    tol : float, default 1e-10
+        The residual to reach, which has no unit.
+    max_iter : int, default 100
+        Past this many iterations, the best point is returned with a `ConvergenceWarning`.
+
+    References
+    ----------
+    Moakher (2005). A differential geometric approach to the geometric mean of symmetric
+    positive-definite matrices.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import RiemannianMean
+    >>> RiemannianMean()(torch.stack([torch.eye(2), 9 * torch.eye(2)])).diagonal()
+    tensor([3., 3.])
     """
 
     def __init__(
@@ -104,6 +220,20 @@ class RiemannianMean(nn.Module):
         self.metric, self.tol, self.max_iter = metric, tol, max_iter
 
     def forward(self, matrices: Tensor, weights: Tensor | None = None) -> Tensor:
+        """Average each set.
+
+        Parameters
+        ----------
+        matrices : Tensor, shape (..., N, C, C)
+            Sets of N positive definite matrices.
+        weights : Tensor, shape (..., N), optional
+            Not negative, and scaled here to sum to one. By default all are equal.
+
+        Returns
+        -------
+        Tensor, shape (..., C, C)
+            The means.
+        """
         return mean(matrices, weights, metric=self.metric, tol=self.tol, max_iter=self.max_iter)
 
     def extra_repr(self) -> str:

@@ -25,6 +25,18 @@ class TemporalFilter(nn.Module):
         raise NotImplementedError
 
     def forward(self, signals: Tensor) -> Tensor:
+        """Convolve every channel with every filter.
+
+        Parameters
+        ----------
+        signals : Tensor, shape (..., C, T)
+            Time series.
+
+        Returns
+        -------
+        Tensor, shape (..., n_filters, C, T′)
+            The filtered series, whose length follows `padding`.
+        """
         with full_precision(signals, self.taps) as (signals, taps):
             n_times, n_taps = signals.shape[-1], taps.shape[-1]
             size = n_times + n_taps - 1
@@ -38,16 +50,39 @@ class TemporalFilter(nn.Module):
 
 
 class FIRConv(TemporalFilter):
-    """Learned FIR filters, each shared by all channels: Y = h ∗ X (Darley and Bonnet).
+    """Learned FIR filters, each shared by all the channels: Y = h ∗ X, with no bias.
 
-    Shapes: (..., C, T) -> (..., n_filters, C, T′). There is no bias.
+    Shapes: (..., C, T) -> (..., n_filters, C, T′).
 
-    Args:
-        sfreq: the sampling rate in Hz.
-        n_filters: how many filters to learn.
-        duration: their length in seconds, which is 50 taps at 250 Hz by default.
-        band: they start as this Hamming-windowed band-pass, in Hz.
-        padding: "full", "same" or "valid", as in `numpy.convolve`.
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    n_filters : int, default 1
+        How many filters to learn.
+    duration : float, default 0.2
+        Their length in seconds, which is 50 taps at 250 Hz.
+    band : (float, float), default (1, 40)
+        They start as this Hamming-windowed band-pass, in Hz.
+    padding : {"full", "same", "valid"}, default "full"
+        As in `numpy.convolve`: the output has T + L − 1, T or T − L + 1 samples, for L taps.
+
+    Attributes
+    ----------
+    weight : Parameter, shape (n_filters, L)
+        The taps.
+
+    References
+    ----------
+    Darley and Bonnet. CNN-SPDNet : un réseau de neurones riemannien profond pour
+    l'interprétation spatio-fréquentielle en EEG BCI.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import FIRConv
+    >>> FIRConv(250, n_filters=2, padding="same")(torch.randn(10, 22, 500)).shape
+    torch.Size([10, 2, 22, 500])
     """
 
     def __init__(
@@ -84,14 +119,32 @@ class FIRConv(TemporalFilter):
 class BandPassConv(TemporalFilter):
     """Gaussian band-pass filters that learn only a centre and a width each.
 
-    The power gain is one at the centre, and a half at centre ± width / 2. Both are learned through
-    their logarithms. Shapes: (..., C, T) -> (..., filters, C, T′).
+    The power gain is one at the centre, and a half at centre ± width / 2. Two parameters overfit a
+    few trials less than the free taps of `FIRConv`. Shapes: (..., C, T) -> (..., n_filters, C, T′).
 
-    Args:
-        sfreq: the sampling rate in Hz.
-        centres, widths: where each filter starts, in Hz.
-        duration: the filters' length in seconds. A width below 1.5 / duration is blurred.
-        padding: see `FIRConv`.
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    centres, widths : sequence of float
+        Where each filter starts, in Hz.
+    duration : float, default 0.5
+        The filters' length in seconds. A width below 1.5 / duration is blurred.
+    padding : {"full", "same", "valid"}, default "full"
+        As in `numpy.convolve`: the output has T + L − 1, T or T − L + 1 samples, for L taps.
+
+    Attributes
+    ----------
+    log_centre, log_width : Parameter, shape (n_filters,)
+        The logarithms of the centres and the widths in Hz, which are what is learned.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import BandPassConv
+    >>> alpha_and_beta = BandPassConv(128, [10, 20], [4, 8], padding="same")
+    >>> alpha_and_beta(torch.randn(10, 8, 256)).shape
+    torch.Size([10, 2, 8, 256])
     """
 
     def __init__(
@@ -125,10 +178,22 @@ class BandPassConv(TemporalFilter):
 
 
 class Covariance(nn.Module):
-    """Y Yᵀ / (T − 1) of band-passed signals, whose mean is not removed: (..., C, T) -> (..., C, C).
+    """The covariance between channels, Y Yᵀ / (T − 1): the step from time series to matrices.
 
-    Args:
-        shrinkage: α in (1 − α) Σ + α tr(Σ) / C · I, from 0 to 1.
+    The mean is not removed, since band-passed signals have none.
+
+    Parameters
+    ----------
+    shrinkage : float, default 0
+        α in (1 − α) Σ + α tr(Σ) / C · I, from 0 to 1. Above 0, a rank-deficient covariance becomes
+        positive definite.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from spdlearn.nn import Covariance
+    >>> Covariance(shrinkage=0.1)(torch.randn(10, 22, 500)).shape
+    torch.Size([10, 22, 22])
     """
 
     def __init__(self, *, shrinkage: float = 0.0) -> None:
@@ -138,13 +203,36 @@ class Covariance(nn.Module):
         self.shrinkage = shrinkage
 
     def forward(self, signals: Tensor) -> Tensor:
+        """Estimate the covariances.
+
+        Parameters
+        ----------
+        signals : Tensor, shape (..., C, T)
+            Time series of two samples or more.
+
+        Returns
+        -------
+        Tensor, shape (..., C, C)
+            The shrunk covariances, in float32 at the least.
+        """
         if signals.shape[-1] < 2:
             raise InputError("A covariance needs two samples or more.")
         with full_precision(signals) as (signals,):
             return self.shrink(signals @ signals.mT / (signals.shape[-1] - 1))
 
     def shrink(self, covariances: Tensor) -> Tensor:
-        """Apply the shrinkage alone, to matrices that are covariances already."""
+        """Apply the shrinkage alone.
+
+        Parameters
+        ----------
+        covariances : Tensor, shape (..., C, C)
+            Matrices that are covariances already.
+
+        Returns
+        -------
+        Tensor, shape (..., C, C)
+            The shrunk matrices.
+        """
         if not self.shrinkage:
             return covariances
         target = mean_eigenvalue(covariances) * identity_like(covariances)
