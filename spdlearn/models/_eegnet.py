@@ -64,7 +64,9 @@ class EEGNet(Scaled):
         shortest = options.get("pool1_kernel_size", 4) * options.get("pool2_kernel_size", 8)
         if n_times < shortest:
             raise InputError(f"EEGNet needs {shortest} samples a trial or more, not {n_times}.")
-        with warnings.catch_warnings():
+        from mne import use_log_level
+
+        with warnings.catch_warnings(), use_log_level("error"):
             # braindecode warns of its own defaults, and of other models that it imports.
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", DeprecationWarning)
