@@ -41,6 +41,8 @@ class Recording:
         What the reader assumed or left out, one sentence each.
     epochs : EpochLayout, optional
         Set where `raw` is not continuous, but holds the trials of an epochs file end to end.
+    task_length : float, optional
+        The seconds from each cue for which the task lasts, where a data set states them.
     """
 
     raw: mne.io.BaseRaw
@@ -52,6 +54,7 @@ class Recording:
     on_request: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     epochs: EpochLayout | None = None
+    task_length: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Work out where each trial lies in its recording, before any sample is read."""
 
 import math
+import warnings
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from spdlearn._base import InputError, listed, name_all, tally
+from spdlearn._base import DataWarning, InputError, listed, name_all, tally
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotated, bad_spans, class_events, is_cue, stretches
 from spdlearn.data.preprocessing._filters import rate_ratio
@@ -84,6 +85,14 @@ def _choose(recordings: Sequence[Recording], settings: Preprocessing, sfreq: flo
                 f"The epochs of {source} span {tmin:g} to {tmax:g} s, which does not hold "
                 f"`data.window`=[{start:g},{end:g}]. Narrow it, or set `data.window=null` for all."
             )
+    ended = (r for r in recordings if r.task_length and end > r.task_length + 1 / sfreq)
+    if (short := next(ended, None)) is not None:
+        warnings.warn(
+            f"The task of {short.source} ends {short.task_length:g} s after its cue, so "
+            f"`data.window`=[{start:g},{end:g}] also holds what follows it. End the window there.",
+            DataWarning,
+            stacklevel=2,
+        )
     if window.length < 2:
         raise InputError(
             f"`data.window`=[{start:g},{end:g}] holds under two samples at {sfreq:g} Hz. Widen it."

@@ -31,6 +31,7 @@ def whole_trial(
     if end < _BRIEF:
         gaps = np.concatenate([np.diff(np.unique([cue.onset for cue in cues])) for cues in runs])
         end = min(max(_nearly_least(gaps.tolist(), _TASK), _RESPONSE), _TASK)
+    end = min(end, *(run.task_length or end for run in data))
     rate = min(settings.sfreq or np.inf, *(run.raw.info["sfreq"] for run in data))
     band = [_WIDE_BAND[0], round(min(_WIDE_BAND[1], 0.48 * float(rate)), 2)]
     return {"band": band, "window": [0.0, float(np.floor(100 * end + 1e-6)) / 100]}

@@ -1,7 +1,8 @@
 """One reader for each kind of file or data set. Each returns recordings or trials."""
 
 from spdlearn.data.readers._files import as_recordings, files_read, read_files
-from spdlearn.data.readers.arrays import read_arrays
+from spdlearn.data.readers._finding import ARRAY_SUFFIXES, find_recordings, suffix
+from spdlearn.data.readers.arrays import holds_trials, make_choices, read_arrays
 from spdlearn.data.readers.datasets import (
     bci_iv_2a_files,
     bids_files,

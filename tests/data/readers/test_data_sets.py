@@ -6,12 +6,14 @@ import mne
 import numpy as np
 import pytest
 from moabb.datasets import BNCI2014_001
+from moabb.datasets.download import get_dataset_path
 from moabb.datasets.fake import FakeDataset
 from moabb.evaluations import WithinSessionEvaluation
 from moabb.paradigms import LeftRightImagery
 
 from spdlearn import DataWarning
 from spdlearn.data import Preprocessing, cut_trials, read_bci_iv_2a, read_moabb, read_physionet
+from spdlearn.data.readers.datasets._moabb import downloading
 from spdlearn.decoders import MDM, CNNSPDNetClassifier, SPDNetClassifier
 from tests.data.readers.bci_iv_2a_files import CLASSES, make_runs, write_gdf, write_mat
 from tests.data.recordings import assert_same, export, make_raw, noted, refusal
@@ -154,6 +156,24 @@ class TestMOABB:
         resting = FakeDataset(**options, paradigm="rstate")
         assert "is a rstate data set" in refusal(read_moabb, resting)
         assert "data.options" in refusal(read_moabb, "Cho2017", options={"colour": 1})
+
+    @pytest.mark.parametrize(
+        ("paradigm", "classes"), [("p300", ["NonTarget", "Target"]), ("ssvep", ["13", "17"])]
+    )
+    def test_other_paradigms_and_a_window_past_the_task(self, options, paradigm, classes):
+        dataset = FakeDataset(**options | {"event_list": classes}, paradigm=paradigm)
+        dataset.interval = [0, 1]
+        recordings = read_moabb(dataset, subjects=1)
+        assert cut(recordings, window=(0, 1)).classes == classes
+        with pytest.warns(DataWarning, match="ends 1 s after its cue"):
+            cut(recordings)
+
+    def test_the_path_wins_over_the_setting_of_a_data_set(self, options, tmp_path, monkeypatch):
+        monkeypatch.setenv("MNE_DATASETS_BNCI_PATH", str(tmp_path))
+        (folder := tmp_path / "mine").mkdir()
+        with downloading("it", folder):
+            assert get_dataset_path("BNCI", None) == folder
+        assert get_dataset_path("BNCI", None) == tmp_path
 
     def test_our_estimators_run_in_its_evaluations(self, options, tmp_path):
         dataset = FakeDataset(**options | {"n_subjects": 1})

@@ -53,16 +53,30 @@ def read_bci_iv_2a(
     runs: Names = None,
     drop_artifacts: bool = False,
 ) -> list[Recording]:
-    """Read the runs of BCI Competition IV 2a: left_hand, right_hand, feet and tongue.
+    """Read BCI Competition IV 2a (Tangermann et al., 2012): four kinds of motor imagery.
 
-    Args:
-        path: a file, or a folder with A01T.mat … A09E.mat or A01T.gdf … A09E.gdf at any depth.
-            The labels of the E sessions' .gdf files, also named A01E.mat, may lie anywhere in it.
-            None downloads the .mat files through MOABB.
-        subjects: from 1 to 9; None takes all that there are.
-        sessions: T (training) and E (evaluation).
-        runs: from 1 to 6. The runs without trials do not count.
-        drop_artifacts: leave out the trials that the data set's authors marked.
+    The events are left_hand, right_hand, feet and tongue. They stand at the cue, 2 s after each
+    trial's start.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        A file, or a folder with A01T.mat … A09E.mat or A01T.gdf … A09E.gdf at any depth. The labels
+        of the E sessions' .gdf files, also named A01E.mat, may lie anywhere in it. By default the
+        .mat files are downloaded through MOABB.
+    subjects : int or list of int, optional
+        From 1 to 9. By default all that there are.
+    sessions : {"T", "E"} or list of those, optional
+        The training and the evaluation session. By default both.
+    runs : int or list of int, optional
+        From 1 to 6. By default all.
+    drop_artifacts : bool
+        Whether to leave out the trials that the data set's authors marked.
+
+    Returns
+    -------
+    list of Recording
+        One for each run, with 22 EEG and 3 EOG channels at 250 Hz.
     """
     recordings = []
     for subject, session, file, labels in _locate(path, subjects, sessions):

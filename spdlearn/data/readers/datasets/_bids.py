@@ -34,11 +34,22 @@ def read_bids(
 ) -> list[Recording]:
     """Read the recordings of a BIDS data set, with their events, channel types and bad channels.
 
-    An event's class is its `trial_type`, and its `value` selects it too.
+    An event's class is its `trial_type`, and its `value` selects it too. The sidecar files are read
+    by MNE-BIDS (Appelhoff et al., 2019).
 
-    Args:
-        path: the root, which holds the folders `sub-*`.
-        tasks: the names after `task-`; None takes them all.
+    Parameters
+    ----------
+    path : str or Path
+        The root, which holds the folders `sub-*`.
+    subjects, sessions, runs : str, int or list of those, optional
+        The names after `sub-`, `ses-` and `run-`, where 1 also finds 01. By default all.
+    tasks : str or list of str, optional
+        The names after `task-`. By default all.
+
+    Returns
+    -------
+    list of Recording
+        One for each run.
     """
     mne_bids = import_extra("mne_bids", "bids")
     root = existing(path)

@@ -28,19 +28,32 @@ def read_moabb(
     runs: Names = None,
     options: Mapping[str, Any] | None = None,
 ) -> list[Recording]:
-    """Read one of MOABB's imagery data sets, which it downloads on first use.
+    """Read an imagery, P300 or SSVEP data set of MOABB, which downloads it on first use.
 
-    As in MOABB, an event stands at the start of the data set's task interval.
+    As in MOABB (Jayaram and Barachant, 2018), an event stands at the start of the data set's task
+    interval. Cutting a window that ends after that interval gives a warning.
 
-    Args:
-        dataset: its name, such as "BNCI2014_001", or a MOABB data set.
-        path: the folder for the downloads, in place of MNE_DATA.
-        options: the arguments of the data set's class.
+    Parameters
+    ----------
+    dataset : str or moabb.datasets.base.BaseDataset
+        The data set, or its name, such as "BNCI2014_001".
+    path : str or Path, optional
+        The folder for the downloads, in place of MNE_DATA and MNE_DATASETS_<NAME>_PATH.
+    subjects, sessions, runs : str, int or list of those, optional
+        Those to read, as the data set names them. By default all.
+    options : dict, optional
+        The arguments of the data set's class.
+
+    Returns
+    -------
+    list of Recording
+        One for each run, loaded whole.
     """
     source = make_dataset(dataset, options)
     title = type(source).__name__
     known = {str(subject): subject for subject in source.subject_list}
     codes = {str(code): name for name, own in source.event_id.items() for code in np.ravel(own)}
+    length = float(source.interval[1] - source.interval[0])
     recordings: list[Recording] = []
     chosen = choose("subject", subjects, known, source=title)
     for subject in chosen:
@@ -51,7 +64,9 @@ def read_moabb(
             _, session, run = origins[i]
             name = f"{title} (subject {subject}, session {session}, run {run})"
             raw, optional = data[session][run], frozenset({"bnci_artifact"})
-            recordings.append(Recording(raw, subject, session, run, name, codes, optional))
+            recordings.append(
+                Recording(raw, subject, session, run, name, codes, optional, task_length=length)
+            )
         if subject == chosen[0]:
             size = sum(8 * r.raw.info["nchan"] * r.raw.n_times for r in recordings if r.raw.preload)
             what = f"{len(chosen)} subjects of {title}"

@@ -31,17 +31,28 @@ def read_physionet(
     sessions: Names = None,
     runs: Names = (4, 8, 12),
 ) -> list[Recording]:
-    """Read runs of the PhysioNet motor imagery recordings.
+    """Read runs of PhysioNet's EEG Motor Movement/Imagery recordings (Schalk et al., 2004).
 
     The events are left_hand and right_hand (runs 3, 7, 11 executed; 4, 8, 12 imagined), hands and
     feet (5, 9, 13 executed; 6, 10, 14 imagined), and on request rest. T0, T1 and T2 select them
     too, where they mean the same in all the runs.
 
-    Args:
-        path: the folder that holds S001/, a subject's folder, or the root of MNE's cache.
-            None downloads what that cache lacks.
-        subjects: from 1 to 109. None takes those in `path`, or subject 1 if there is no path.
-        runs: from 1 to 14. None takes all.
+    Parameters
+    ----------
+    path : str or Path, optional
+        The folder that holds S001/, a subject's folder, or the root of MNE's cache. By default
+        what that cache lacks is downloaded.
+    subjects : int or list of int, optional
+        From 1 to 109. By default those in `path`, or subject 1 if there is no path.
+    sessions : int, optional
+        There is only session 1.
+    runs : int, list of int or None
+        From 1 to 14. None takes all.
+
+    Returns
+    -------
+    list of Recording
+        One for each run, with 64 channels at 160 Hz, or at 128 Hz for three subjects.
     """
     recordings = []
     for (subject, run), file in _locate(path, subjects, sessions, runs).items():

@@ -1,0 +1,84 @@
+"""`task=inspect`: print what is understood of the data, and write nothing."""
+
+from contextlib import suppress
+from typing import Any
+
+from omegaconf import DictConfig
+
+from spdlearn._base import InputError, say, tally
+from spdlearn.data import Recording, Trials
+from spdlearn.evaluation import overlaps, split_trials
+from spdlearn.tasks._data import as_trials, preprocessing, read
+from spdlearn.tasks._inspect._command import command, given_keys
+from spdlearn.tasks._inspect._describing import shape_of, show_recordings, show_trials
+from spdlearn.tasks._inspect._readers import better_reader
+from spdlearn.tasks._inspect._settings import suggest_settings
+
+_MOST_NOTES = 20
+_MODEL = "model=multiview"  # it finds out for itself whether the data are imagery, evoked or SSVEP
+
+
+def run(cfg: DictConfig) -> None:
+    """Describe the files, their channels and their events, and say how to decode them."""
+    asked, (cfg, data, notes) = cfg, _read(cfg)
+    if cfg.data.name.startswith("simulated"):
+        say("These data are simulated.")
+    if isinstance(data, Trials):
+        show_trials(data)
+        notes += data.notes
+    else:
+        # PhysioNet's reader takes some of the runs, and all of them are worth seeing.
+        every: Any = read(asked) if cfg.data.name == "physionet" != asked.data.name else data
+        show_recordings(every)
+        notes += [note for recording in data for note in recording.notes]
+    advice = _advise(cfg, data, notes)
+    notes = list(dict.fromkeys(notes))
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES} more notes."]
+    if notes:
+        say("".join(f"\nNote: {note}" for note in notes))
+    say(f"\n{advice}")
+
+
+def _read(cfg: DictConfig) -> tuple[DictConfig, list[Recording] | Trials, list[str]]:
+    """Read with the reader that suits the path best, and return its config and why."""
+    if (better := better_reader(cfg)) is not None:
+        other, reason = better
+        if other.data.name in ("files", "arrays"):
+            return other, read(other), [reason]
+        with suppress(InputError):  # the names were only like that data set's
+            return other, read(other), [reason]
+    return cfg, read(cfg), []
+
+
+def _advise(cfg: DictConfig, data: list[Recording] | Trials, notes: list[str]) -> str:
+    """Return what the command would decode, and the command. Adds to the notes."""
+    settings, words = None, [_MODEL]
+    changes: dict[str, Any] = {}
+    try:
+        if not isinstance(data, Trials):
+            settings, changes = suggest_settings(data, preprocessing(cfg), given_keys(cfg))
+        trials = as_trials(cfg, data, settings)
+        notes += trials.notes
+        if len(trials.classes) < 2:
+            raise InputError(f"It takes two classes, and there is only {trials.classes[0]}.")
+        protocol = "within_session"
+        if overlaps(trials):
+            protocol = "consecutive"
+            words.append(f"protocol={protocol}")
+            notes.insert(
+                0, "Trials overlap, so the command tests on consecutive stretches of them."
+            )
+        split_trials(trials, protocol)
+    except InputError as error:
+        problem = f"These data cannot be decoded yet. {error}"
+        return f"{problem}\nThen run:\n  {command(cfg, changes, *words)}"
+    gives = f"This gives {tally(trials.y.tolist())}, {shape_of(trials)}."
+    if trials.sfreq is not None or trials.is_covariance:
+        return f"{gives} To decode them:\n  {command(cfg, changes, *words)}"
+    return (
+        f"{gives} Their sampling rate is unknown. Put it in place of HZ:\n"
+        f"  {command(cfg, changes | {'rate': 'HZ'}, *words)}\n"
+        "Without it, only their covariances can be decoded, which miss an evoked response:\n"
+        f"  {command(cfg, changes, 'model=tangent_lr', *words[1:])}"
+    )
