@@ -14,6 +14,7 @@ defaults:
 
 out: results/${now:%Y-%m-%d_%H-%M-%S-%f}  # a sweep makes a subfolder for each job
 seed: 0
+permutations: 0   # repeats on labels shuffled within runs, which then give the p-values
 align: none       # or recenter: whiten each session by its own mean, without its labels
 band_from: none   # or band_spdnet, cnn_spdnet: give the model the band that this learns
 tune: null        # tune.NAME=[a,b] chooses model.NAME inside each training fold

@@ -1,7 +1,10 @@
 """Import what is optional, or slow to load, only when it is used."""
 
+import gc
 import importlib
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -17,6 +20,23 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"This needs {error.name}, which is not installed. "
             f'In a clone of spdlearn, run: pip install ".[{extra}]"'
         ) from error
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Spare the command's large imports the garbage collector, then and afterwards.
+
+    They make a million objects that never die, and it would walk them all again and again.
+    """
+    was_enabled, n_modules = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > n_modules + 100:
+            gc.freeze()
+        if was_enabled:
+            gc.enable()
 
 
 def lazy_exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:

@@ -39,7 +39,8 @@ Keys (the default first)
                  or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet
   tune.KEY=      [a,b,c] chooses model.KEY inside each training fold
   trust=         your own classes that a saved model may import, such as my_package.MyNet
-  protocol=      within_session cross_session cross_subject leave_one_run_out
+  protocol=      within_session consecutive cross_session cross_subject leave_one_run_out
+  permutations=  0; N repeats the evaluation on shuffled labels, for the p-values
   inverse=       lcmv none laplacian mn weighted_mn temporal_mn
   features=      band_power evoked
   align=         none recenter

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._base import DataWarning, InputError, Savable, check_number, listed
+from spdlearn._base import DataWarning, InputError, Savable, check_number, listed, take
 from spdlearn.data import (
     Trials,
     amplitudes,
@@ -122,7 +122,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         given, trials, labels = self._read_training(X, y)
         copies = [self._copy_for(given) for _ in folds]
         for copy, train in zip(copies, folds, strict=True):
-            own = trials[train]
+            own = take(trials, train)
             copy._fit(own, copy._start_fit(own, labels[train]))
         return copies
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from spdlearn._base import take
 from spdlearn.decoders import with_sessions
 
 
@@ -43,4 +44,4 @@ def _fit_one(
     estimator: Any, X: np.ndarray, y: np.ndarray, train: np.ndarray, sessions: np.ndarray | None
 ) -> Any:
     more = with_sessions(estimator.fit, None if sessions is None else sessions[train])
-    return clone(estimator).fit(X[train], y[train], **more)
+    return clone(estimator).fit(take(X, train), y[train], **more)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from spdlearn._base import DataWarning, InputError, check_choice, check_number
+from spdlearn._base import DataWarning, InputError, check_choice, check_number, empty_like
 from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
 from spdlearn.decoders import InputMap, input_of, riemannian_mean, session_names
 from spdlearn.evaluation._chance import shuffled_labels
@@ -211,8 +212,10 @@ class Plan:
         groups = self.split(trials)
         leaks = warn_of_leaks(trials, groups)
         fitted, predictions = self._cross_validate(trials, groups, store)
-        rounds = progress(range(int(self.permutations)))
-        rows = [row for number in rounds for row in self._shuffled(trials, number)]
+        rows = []
+        for number in progress(range(int(self.permutations))):
+            repeat = partial(self._shuffled, trials, number)
+            rows += store.remembered(f"permutation-{number}", repeat) if store else repeat()
         shuffles = pd.DataFrame(rows, columns=["subject", "permutation", "balanced_accuracy"])
 
         name = self.name or type(self.estimator).__name__
@@ -328,7 +331,7 @@ def mixed(trials: Trials, whiteners: dict[tuple[str, str], np.ndarray]) -> np.nd
     """The trials as the estimators see them."""
     if not whiteners:
         return trials.X
-    X = np.empty_like(trials.X)
+    X = empty_like(trials.X)
     for owner, index in sessions_of(trials).items():
         X[index] = mix_channels(whiteners[owner], trials.X[index])
     return X

@@ -4,6 +4,7 @@
 shapes broadcast, and a tangent vector is a symmetric matrix: the velocity of a curve at its base.
 """
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -353,5 +354,5 @@ def _weighted(matrices: Tensor, weights: Tensor | None) -> tuple[Tensor, Tensor,
     total = weights.sum(-1, keepdim=True)
     if not ((weights >= 0).all() and (total > 0).all() and total.isfinite().all()):
         raise InputError("Weights must be finite, not negative, and not all zero.")
-    batch = torch.broadcast_shapes(weights.shape, matrices.shape[:-2])
+    batch = np.broadcast_shapes(weights.shape, matrices.shape[:-2])  # torch's would import SymPy
     return matrices.expand(*batch, -1, -1), (weights / total).expand(batch), dtype

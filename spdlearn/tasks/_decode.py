@@ -148,6 +148,7 @@ def _write(folder: ResultFolder, evaluation: Evaluation) -> None:
         "summary.csv": evaluation.summary,
         "history.csv": evaluation.history,
         "permutations.csv": evaluation.shuffles,
+        "tuning.csv": evaluation.tuning,
         "used.csv": used_table(evaluation.fitted),
     }
     for name, table in tables.items():
@@ -164,7 +165,8 @@ def plan_of(cfg: DictConfig, estimator: Any) -> Plan:
         seed=cfg.seed,
         align=cfg.align,
         name=cfg.model.name,
-        permutations=cfg.get("permutations", 0),
+        permutations=cfg.permutations,
+        tune=plain(cfg)["tune"],
     )
 
 

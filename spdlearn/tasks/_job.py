@@ -15,7 +15,7 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from spdlearn import __version__
-from spdlearn._base import DataWarning, InputError, check_number, say, write_atomically
+from spdlearn._base import DataWarning, InputError, check_number, importing, say, write_atomically
 from spdlearn.results import FINISHED, WORK, ResultFolder, flatten, with_defaults
 from spdlearn.tasks._tracking import tracked
 
@@ -66,7 +66,9 @@ def build(node: DictConfig, **extra: Any) -> Any:
     """Call a config's `_target_` with its other keys, less `name`, as plain values."""
     arguments = plain(node)
     arguments.pop("name", None)
-    return get_object(arguments.pop("_target_"))(**{**arguments, **extra})
+    with importing():
+        target = get_object(arguments.pop("_target_"))
+    return target(**{**arguments, **extra})
 
 
 def plain(node: DictConfig) -> Any:

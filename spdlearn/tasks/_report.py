@@ -130,8 +130,10 @@ def _saved_models(folder: ResultFolder, trials: Trials) -> Iterator[Fitted]:
     n_folds, seed = protocol.get("n_folds", 5), config["seed"]
     for group in split_trials(trials, protocol["name"], n_folds=n_folds, seed=seed):
         saved = [load_decoder(folder.path / name) for name in model_files(group)]
-        if saved[-1].ch_names != trials.ch_names:
-            raise InputError("The data now have other channels than when it ran. Run it again.")
+        if (saved[-1].ch_names, saved[-1].sfreq) != (trials.ch_names, trials.sfreq):
+            raise InputError(
+                "The data now have other channels or another rate than when it ran. Run it again."
+            )
         *folds, final = (each.estimator for each in saved)
         _restore_trainer(folds[0], config["trainer"])
         inputs, recenter = InputMap.choose(final, trials.info), config["align"] == "recenter"

@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from spdlearn._base import InputError, free_memory, joined_on_disk
 from spdlearn.data import Trials, as_names
 from spdlearn.data.preprocessing import Cutter
+from spdlearn.data.readers import make_dataset
 from spdlearn.results import POOLED
 from spdlearn.tasks._data import as_trials, load_trials, preprocessing, read, through_cache
 
@@ -115,6 +116,8 @@ def _asked_for(cfg: DictConfig) -> list[str]:
     data = OmegaConf.to_container(cfg.data, resolve=True)
     assert isinstance(data, dict)
     names = as_names("subjects", data.get("subjects"))
+    if names is None and data.get("dataset"):
+        names = tuple(map(str, make_dataset(data["dataset"], data.get("options")).subject_list))
     if names is None or (np.ndim(rhythm := data.get("rhythm")) and len(rhythm) != len(names)):
         return [POOLED]
     return list(names)

@@ -6,6 +6,7 @@ from spdlearn.data.readers.arrays import holds_trials, make_choices, read_arrays
 from spdlearn.data.readers.datasets import (
     bci_iv_2a_files,
     bids_files,
+    make_dataset,
     moabb_files,
     physionet_files,
     read_bci_iv_2a,

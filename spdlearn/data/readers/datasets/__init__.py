@@ -2,5 +2,5 @@
 
 from spdlearn.data.readers.datasets._bci_iv_2a import bci_iv_2a_files, read_bci_iv_2a
 from spdlearn.data.readers.datasets._bids import bids_files, read_bids
-from spdlearn.data.readers.datasets._moabb import moabb_files, read_moabb
+from spdlearn.data.readers.datasets._moabb import make_dataset, moabb_files, read_moabb
 from spdlearn.data.readers.datasets._physionet import physionet_files, read_physionet
