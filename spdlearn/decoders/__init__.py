@@ -16,6 +16,7 @@ from spdlearn.decoders._recenter import (
     riemannian_mean,
 )
 from spdlearn.decoders._sessions import session_names, with_sessions
+from spdlearn.decoders.multiview import MultiViewClassifier
 
 if TYPE_CHECKING:
     from spdlearn.decoders.networks import (
@@ -39,6 +40,7 @@ __all__ = [
     "Decoder",
     "EEGNetClassifier",
     "LearnedBandClassifier",
+    "MultiViewClassifier",
     "NetworkClassifier",
     "NetworkDecoder",
     "SPDNetClassifier",

@@ -19,7 +19,9 @@ def with_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {key: value for key, value in _read("", "config").items() if key != "hydra"}
     for group, node in config.items():
         if isinstance(node, Mapping) and group != "task":
-            defaults = _filled({group: _read(group, str(node.get("name")))}, defaults)
+            choice = _read(group, str(node.get("name")))
+            # A choice that sets keys of other groups too has its own under the group's name.
+            defaults = _filled({group: choice.get(group, choice)}, defaults)
     defaults = _filled(_read("task", str(config["task"].get("name"))), defaults)
     return _filled(config, defaults)
 

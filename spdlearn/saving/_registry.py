@@ -16,6 +16,7 @@ _CLASSES = {
     "decoders.EEGNetClassifier": "spdlearn.decoders:EEGNetClassifier",
     "decoders.LearnedBandClassifier": "spdlearn.decoders:LearnedBandClassifier",
     "decoders.MDM": "spdlearn.decoders:MDM",
+    "decoders.MultiViewClassifier": "spdlearn.decoders:MultiViewClassifier",
     "decoders.NetworkClassifier": "spdlearn.decoders:NetworkClassifier",
     "decoders.SPDNetClassifier": "spdlearn.decoders:SPDNetClassifier",
     "decoders.TSMNetClassifier": "spdlearn.decoders:TSMNetClassifier",

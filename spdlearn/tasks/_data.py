@@ -24,7 +24,7 @@ from spdlearn.data import (
     read_moabb,
     read_physionet,
 )
-from spdlearn.data.preprocessing import adapt_trials, unused_settings
+from spdlearn.data.preprocessing import adapt_trials, unused_settings, whole_trial
 from spdlearn.data.readers import (
     bci_iv_2a_files,
     bids_files,
@@ -45,7 +45,11 @@ _FILES: dict[Any, Callable[..., list[Path]]] = {
 
 
 def preprocessing(cfg: DictConfig) -> Preprocessing:
-    """Return the config's preprocessing."""
+    """Return the config's preprocessing. A band or a window of `auto` gets its value in `cfg`."""
+    if automatic := [key for key in ("band", "window") if cfg.data.get(key) == "auto"]:
+        cfg.data.update(dict.fromkeys(automatic))
+        values = whole_trial(read(cfg), preprocessing(cfg))
+        cfg.data.update({key: values[key] for key in automatic})
     data = _plain(cfg)
     return Preprocessing(**{key: data[key] for key in _SETTINGS if key in data})
 

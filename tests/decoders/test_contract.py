@@ -25,6 +25,7 @@ DECODERS = {
     "learned_band": decoders.LearnedBandClassifier(
         decoders.BandSPDNetClassifier(n_filters=1, max_epochs=5), decoders.MDM(), sfreq=SFREQ
     ),
+    "multiview": decoders.MultiViewClassifier(sfreq=SFREQ),
     "eegnet": decoders.EEGNetClassifier(max_epochs=30, kernel_length=8, lr=0.02),
 }
 X, Y = make_arrays(60, 8, n_classes=3)

@@ -7,11 +7,12 @@ was fitted. A family that found its views by chance predicts nothing there.
 import numpy as np
 from scipy import special
 
-from spdlearn.decoders.multiview._family import Family, Readout, degrees_of_freedom
+from spdlearn.decoders.multiview._evidence import degrees_of_freedom
+from spdlearn.decoders.multiview._family import Family, Readout
 
 _MANY = 100  # trials, from which five folds tell as much as ten
 _PRIOR_CORRELATION = 0.5  # the scale of a useful family's correlation with the labels
-_SLOPES = np.geomspace(0.01, 30, 60)
+_SLOPES = np.geomspace(0.01, 20, 12)  # in log-odds for a standard deviation of the scores
 
 
 def held_out_scores(
@@ -74,23 +75,26 @@ def calibrate(scores: np.ndarray, members: np.ndarray) -> tuple[float, np.ndarra
     """
     targets = (len(members) * members + members.mean(axis=0)) / (len(members) + 1)
     size = max(float(scores.std()), 1e-30)
-    fits = [_intercepts(slope / size * scores, targets) for slope in _SLOPES]
-    # The grid is geometric, so a flat prior gives each point a mass in proportion to its slope.
-    posterior = special.softmax(np.array([fit[1] for fit in fits]) + np.log(_SLOPES))
-    slope = float(posterior @ _SLOPES) / size
+    slopes = _SLOPES / size
+    for _ in range(2):  # the second grid spans only what the first found plausible
+        grid = slopes
+        likelihoods = np.array([_intercepts(slope * scores, targets)[1] for slope in grid])
+        plausible = np.flatnonzero(likelihoods > likelihoods.max() - 5)
+        slopes = np.linspace(*grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip"), 20)
+    slope = float(special.softmax(likelihoods) @ grid)
     return slope, _intercepts(slope * scores, targets)[0]
 
 
 def _intercepts(logits: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the intercepts that give each class its share, and the log-likelihood with them."""
+    """Return the most likely intercepts, by Newton's method, and their log-likelihood."""
     shares = targets.mean(axis=0)
     intercepts = np.log(shares)
-    odds = special.softmax(logits, axis=1) + 1e-300
-    for _ in range(200):
-        probabilities = odds * np.exp(intercepts)
-        probabilities /= probabilities.sum(axis=1, keepdims=True)
-        step = np.log(shares / probabilities.mean(axis=0))
-        if np.abs(step).max() < 1e-4:
+    for _ in range(50):
+        logs = special.log_softmax(logits + intercepts, axis=1)
+        probabilities = np.exp(logs)
+        expected = probabilities.mean(axis=0)
+        if np.abs(shares - expected).max() < 1e-6:
             break
-        intercepts += step
-    return intercepts, float(np.sum(targets * np.log(probabilities)))
+        hessian = np.diag(expected + 1e-6) - probabilities.T @ probabilities / len(logits)
+        intercepts += np.linalg.solve(hessian, shares - expected).clip(-2, 2)
+    return intercepts, float(np.sum(targets * logs))

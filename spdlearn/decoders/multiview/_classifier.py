@@ -18,7 +18,7 @@ from spdlearn.decoders.multiview._covariances import Covariances
 from spdlearn.decoders.multiview._evoked import Evoked
 from spdlearn.decoders.multiview._family import Family, Readout, Search
 from spdlearn.decoders.multiview._lines import Lines, LockedLines
-from spdlearn.decoders.multiview._reading import band_taps, leading_views, view_table
+from spdlearn.decoders.multiview._reading import band_taps, credit, leading_views, view_table
 from spdlearn.decoders.multiview._rhythms import Rhythms
 from spdlearn.decoders.multiview._whitening import common_space
 
@@ -95,7 +95,7 @@ class MultiViewClassifier(Decoder):
     steady_state 16.75 17.25
     """
 
-    _fitted = ("n_times_", "space_", "factors_", "shares_", "intercepts_")
+    _fitted = ("n_times_", "space_", "factors_", "credits_", "intercepts_")
 
     def __init__(
         self,
@@ -137,18 +137,22 @@ class MultiViewClassifier(Decoder):
 
         self.families_: list[Family] = []
         self.readouts_: list[Readout] = []
-        held_out = []
-        for family, features in self._fit_families(self._prepare(X)):
+        self.credits_: list[np.ndarray] = []
+        trials, held_out = self._prepare(X), []
+        for family, features in self._fit_families(trials):
+            readout = family.learn(features, members, None)
+            held_out.append(held_out_scores(family, features, members, readout))
             self.families_.append(family)
-            self.readouts_.append(family.learn(features, members, None))
-            held_out.append(held_out_scores(family, features, members, self.readouts_[-1]))
+            self.readouts_.append(readout)
+            self.credits_.append(credit(family, readout, trials, members))
 
         scores = np.stack(held_out)
         factors = blend(scores, members, np.array([each.plausibility for each in self.readouts_]))
         slope, intercepts = calibrate(np.tensordot(factors, scores, 1), members)
         self.factors_, self.intercepts_ = slope * factors, intercepts + np.log(class_weights)
         sizes = factors * scores.std(axis=1).mean(axis=1) + 1e-300
-        self.shares_ = sizes / sizes.sum()
+        for rows, size in zip(self.credits_, sizes, strict=True):
+            rows[:, 4] *= size / sizes.sum()
 
     def _fit_families(self, X: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
         """Yield each family that is wanted and that the trials allow, with their features."""
@@ -247,7 +251,7 @@ class MultiViewClassifier(Decoder):
     def _view_table(self) -> pd.DataFrame:
         """Return `views_`, with each view's `family` and its place in it, `view`."""
         start = 0 if self.n_times_ is None else self._samples().start / self._rate()
-        return view_table(self.families_, self.readouts_, self.shares_, start + (self.tmin_ or 0))
+        return view_table(self.families_, self.readouts_, self.credits_, start + (self.tmin_ or 0))
 
     def _leading_views(self) -> pd.DataFrame:
         """Return the few distinct views that matter, one for each of `_filters`."""

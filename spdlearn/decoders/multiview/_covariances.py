@@ -6,12 +6,11 @@ from typing import Self
 import numpy as np
 
 from spdlearn._linalg import logm, mean_eigenvalue, powm, riemannian_mean
+from spdlearn.decoders.multiview._evidence import effective_dimensions, energy_z
 from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
-from spdlearn.decoders.multiview._rhythms import _effective_dimensions, _evidence
 from spdlearn.decoders.multiview._ridge import fit_ridge
 
 _FLOOR = 1e-3  # added to a whitened covariance, so that a singular one has a logarithm
-_SAMPLE = 128
 
 
 @dataclass
@@ -38,7 +37,7 @@ class Covariances(Family):
         whitener = powm(riemannian_mean(live + ridge, tol=1e-6), -0.5)
         family = cls(np.full((1, 4), np.nan), whitener, np.ones(1))
         features = family.features(X)
-        family.dimensions = _effective_dimensions(features[:: -(-len(X) // _SAMPLE)])
+        family.dimensions = effective_dimensions(features)
         return family, features
 
     def features(self, X: np.ndarray) -> np.ndarray:
@@ -47,7 +46,7 @@ class Covariances(Family):
         return logm(whitened).reshape(len(X), 1, -1) * X.any(axis=(1, 2))[:, None, None]
 
     def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
-        evidence, _ = _evidence(features, members, self.dimensions)
+        evidence, _ = energy_z(features, members, self.dimensions)
         return Readout(evidence, np.ones(1), *fit_ridge(features[:, 0].copy(), members, penalty))
 
     def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:

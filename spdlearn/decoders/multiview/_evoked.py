@@ -8,15 +8,8 @@ import numpy as np
 from scipy import fft
 
 from spdlearn._linalg import powm
-from spdlearn.decoders.multiview._family import (
-    Family,
-    Readout,
-    Search,
-    between_classes,
-    chi_square_z,
-    degrees_of_freedom,
-    leading_directions,
-)
+from spdlearn.decoders.multiview._evidence import between_classes, chi_square_z, degrees_of_freedom
+from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 from spdlearn.decoders.multiview._whitening import fit_whitener, mix
 

@@ -82,27 +82,9 @@ class Family(ABC):
     def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
         """Return the filters that a view of positive weight leans on, (channels, k), best first."""
 
-
-def contrasts(members: np.ndarray) -> np.ndarray:
-    """Return for each class the unit vector over trials that sets it against all the others."""
-    centred = members - members.mean(axis=0)
-    return centred / np.linalg.norm(centred, axis=0).clip(min=1e-12)
-
-
-def between_classes(members: np.ndarray) -> np.ndarray:
-    """Return B, (trials, classes), such that ‖Bᵀx‖² is the sum of squares between the classes."""
-    return (members - members.mean(axis=0)) / np.sqrt(members.sum(axis=0).clip(min=1))
-
-
-def degrees_of_freedom(members: np.ndarray) -> int:
-    """Return one less than the number of classes that have a trial."""
-    return max(int(members.any(axis=0).sum()) - 1, 1)
-
-
-def chi_square_z(ratio: np.ndarray, freedom: np.ndarray | float) -> np.ndarray:
-    """Return the z-score of a χ² that is `ratio` times its mean (Wilson and Hilferty, 1931)."""
-    variance = 2 / (9 * freedom)
-    return (np.cbrt(ratio.clip(min=0)) - 1 + variance) / np.sqrt(variance)
+    def locate(self, readout: Readout, view: int, X: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Return the edges of a view of positive weight, moved to where its effect is centred."""
+        return self.views[view]
 
 
 def leading_directions(matrices: np.ndarray) -> np.ndarray:

@@ -12,22 +12,18 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from spdlearn._linalg import eigvalsh, powm
+from spdlearn.decoders.multiview._evidence import chi_square_z, contrasts
 from spdlearn.decoders.multiview._evoked import fit_waveforms
-from spdlearn.decoders.multiview._family import (
-    Family,
-    Readout,
-    Search,
-    chi_square_z,
-    contrasts,
-    leading_directions,
-)
+from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 from spdlearn.decoders.multiview._whitening import as_real, fit_whitener, mix
 
 _LOWEST = 5.0  # Hz
 _FEWEST = 16  # lines; among fewer, none can be said to stand out
 _REACH = 10.0  # Hz: the noise at a line is judged from frequencies about this near
-_BACKGROUND = 3.0  # Hz to each side, above whose median a line must rise
+_BACKGROUND = 3.0  # Hz to each side, whose median power is a line's background
+_FLANK = 6  # lines to each side; a steady sine fills only three lines
+_PROMINENCE = 2.0  # times the median evidence of its flanks, above which a line's counts
 _HARMONICS = 3
 _ABSENT = 0.3  # the prior probability that a harmonic, or the fundamental, does not show
 _TYPICAL_Z = 2.5  # of one that does
@@ -107,14 +103,13 @@ class _Spectrum(Family):
         return whitened
 
     def _background(self, values: np.ndarray) -> np.ndarray:
-        """Return the running median along the lines, the last axis."""
-        reach = max(round(_BACKGROUND * 2 * self.views[0, 3]), 8)
-        return np.apply_along_axis(ndimage.median_filter, -1, values, 2 * reach + 1, mode="mirror")
+        """Return the power around each line, to which the line itself adds nothing."""
+        return _running_median(values, max(round(_BACKGROUND * 2 * self.views[0, 3]), _FLANK))
 
     def _weigh(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """From a z-score for each class and line: the same above its background, the posterior
         weights, and the probability that some class has a line."""
-        z = z - self._background(z).clip(min=0)
+        z = z - _PROMINENCE * _running_median(z, _FLANK).clip(min=0)
         shows = np.log(1 - _ABSENT) + _TYPICAL_Z * z - _TYPICAL_Z**2 / 2
         log_ratios = np.logaddexp(np.log(_ABSENT), shows)
         places = [order * self.bins - self.bins[0] for order in range(1, _HARMONICS + 1)]
@@ -255,6 +250,10 @@ def _quadratic(forms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def _unit_trace(matrices: np.ndarray) -> np.ndarray:
     return matrices / np.einsum("...cc->...", matrices).real.clip(min=1e-12)[..., None, None]
+
+
+def _running_median(values: np.ndarray, reach: int) -> np.ndarray:
+    return np.apply_along_axis(ndimage.median_filter, -1, values, 2 * reach + 1, mode="mirror")
 
 
 def _spread(values: np.ndarray) -> float:

@@ -7,40 +7,59 @@ import pandas as pd
 
 from spdlearn.decoders.multiview._family import Family, Readout
 
+_WORTH_LOCATING = 0.03  # of a family's weight
 _MOST = 4  # leading views
 _MATTERS = 0.2  # of all the weight, for a kind; of its kind's heaviest, for a view
 
 
+def credit(family: Family, readout: Readout, X: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return the edges and the weights to report, (views, 5). The weights sum to 1.
+
+    One effect shows in dozens of overlapping views. Left to share its weight, each would look
+    slighter than an effect that happens to have a single view. So the heaviest is credited with
+    all that it meets in both time and frequency, then the heaviest of the rest, and so on.
+    """
+    edges, left = family.views.copy(), readout.weights / readout.weights.sum()
+    credited = np.zeros(len(left))
+    while left.any():
+        best = int(left.argmax())
+        taken = _meets(family.views, family.views[best])
+        taken[best] = True
+        if left[taken].sum() > _WORTH_LOCATING:
+            located = family.locate(readout, best, X, members)
+            taken |= _meets(family.views, located)
+            if (same := _meets(edges, located) & (credited > 0)).any():
+                best = int((credited * same).argmax())
+            else:
+                edges[best] = located
+        credited[best] += left[taken].sum()
+        left[taken] = 0
+    return np.column_stack([edges, credited])
+
+
+def _meets(views: np.ndarray, other: np.ndarray) -> np.ndarray:
+    low, high, start, stop = views.T
+    return (
+        (low < other[1] + 1e-9) & (high > other[0] - 1e-9) & (start < other[3]) & (stop > other[2])
+    )
+
+
 def view_table(
-    families: Sequence[Family], readouts: Sequence[Readout], shares: np.ndarray, start: float
+    families: Sequence[Family],
+    readouts: Sequence[Readout],
+    credits: Sequence[np.ndarray],
+    start: float,
 ) -> pd.DataFrame:
     """Return a row for each view, the heaviest first. `start` is the first sample's time."""
     tables = []
-    for index, (family, readout, share) in enumerate(zip(families, readouts, shares, strict=True)):
-        edges = (family.views + np.array([0, 0, start, start])).round(4)
+    for index, (family, readout, rows) in enumerate(zip(families, readouts, credits, strict=True)):
+        edges = (rows[:, :4] + np.array([0, 0, start, start])).round(4)
         table = pd.DataFrame(edges, columns=["low_hz", "high_hz", "start_s", "stop_s"])
         table.insert(0, "kind", family.kind)
-        table["weight"] = share * _gathered(family.views, readout.weights / readout.weights.sum())
-        table["evidence"], table["phase_locked"] = readout.evidence, family.phase_locked
+        table["weight"], table["evidence"] = rows[:, 4], readout.evidence
+        table["phase_locked"] = family.phase_locked
         tables.append(table.assign(family=index, view=np.arange(len(table))))
     return pd.concat(tables).sort_values(["weight", "evidence"], ascending=False, ignore_index=True)
-
-
-def _gathered(views: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Credit each view's weight to the heaviest view that it meets in both time and frequency.
-
-    One effect shows in dozens of overlapping views. Left to share its weight, each would look
-    slighter than an effect that happens to have a single view.
-    """
-    low, high, start, stop = views.T
-    gathered, left = np.zeros(len(weights)), weights.copy()
-    while left.any():
-        best = left.argmax()
-        meets = (low < high[best] + 1e-9) & (high > low[best] - 1e-9)
-        meets &= (start < stop[best]) & (stop > start[best])
-        meets[best] = True
-        gathered[best], left[meets] = left[meets].sum(), 0
-    return gathered
 
 
 def leading_views(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,20 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from spdlearn.decoders.multiview._family import (
-    Family,
-    Readout,
-    Search,
-    between_classes,
-    chi_square_z,
-    degrees_of_freedom,
-    leading_directions,
-)
+from spdlearn.decoders.multiview._evidence import between_classes, effective_dimensions, energy_z
+from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 from spdlearn.decoders.multiview._whitening import fit_whitener, mix
 
@@ -27,7 +21,6 @@ _STEPS = 8  # windows start and stop at eighths of the trial,
 _SHORTEST_STEP = 0.25  # unless those are shorter than this, in seconds
 _MIRRORED = 0.5  # seconds at each end of a trial, for the filters to settle in
 _KEPT_WEIGHT = 0.95  # the weakest views, which share the rest, are not worth their time
-_SAMPLE = 128  # trials are enough to count a view's dimensions
 
 
 @dataclass
@@ -36,7 +29,8 @@ class Rhythms(Family):
 
     A covariance C is whitened by its band's mean, and flattened by the Cayley transform
     (C - I)(C + I)⁻¹ = tanh(log(C) / 2). Near the mean that is the tangent vector. Unlike the
-    logarithm it is bounded, which disarms artefacts, and it costs an inverse and no `eigh`.
+    logarithm it is bounded, which disarms artefacts. It equals I - 2 (C + I)⁻¹, so to a linear
+    classifier the inverse alone is as good, and no eigendecomposition is needed.
 
     Attributes
     ----------
@@ -72,7 +66,7 @@ class Rhythms(Family):
         whiteners = np.stack([fit_whitener(each, search.n_components) for each in signals])
         family = cls(search.sfreq, views, bands, windows, whiteners, np.ones(len(views)))
         features = family._flatten(iter(signals), len(X))
-        family.dimensions = _effective_dimensions(features[:: -(-len(X) // _SAMPLE)])
+        family.dimensions = effective_dimensions(features)
         return family, features
 
     def features(self, X: np.ndarray) -> np.ndarray:
@@ -80,7 +74,7 @@ class Rhythms(Family):
         return self._flatten(_band_signals(X, self.sfreq, self.bands, self.windows.max()), len(X))
 
     def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
-        evidence, variances = _evidence(features, members, self.dimensions)
+        evidence, variances = energy_z(features, members, self.dimensions)
         lengths = self.views[:, 3] - self.views[:, 2]
         centres = self.views[:, :2].mean(axis=1)
         usual = (lengths == lengths.max()) & (_USUAL[0] <= centres) & (centres <= _USUAL[1])
@@ -106,6 +100,33 @@ class Rhythms(Family):
         matrices = coef.T.reshape(-1, len(whitener), len(whitener))
         return whitener.T @ leading_directions(matrices)
 
+    def locate(self, readout: Readout, view: int, X: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Centre the band on the difference between the classes' spectra.
+
+        A strong rhythm shows equally in every band whose skirt it dominates, so the evidence
+        alone can miss its frequency by a band.
+        """
+        low, high, start, stop = self.views[view]
+        width, samples = high - low, slice(round(start * self.sfreq), round(stop * self.sfreq))
+        sources = mix(self.spatial_filters(readout, view)[:, :2].T, X[..., samples])
+        length = max(sources.shape[2], round(4 * self.sfreq))
+        sources = (sources - sources.mean(axis=2, keepdims=True)) * np.hanning(sources.shape[2])
+        frequencies = fft.rfftfreq(length, 1 / self.sfreq)
+        power = np.abs(fft.rfft(sources, length)) ** 2
+        power = ndimage.gaussian_filter1d(power, width / 8 / frequencies[1])
+        differences = np.tensordot(between_classes(members).T, power, 1)
+        excess = np.sum(differences**2, axis=0) - 2 * power.var(axis=0)
+        # Relative to the power it would peak on the skirts too, and as it is, at low frequencies.
+        effect = np.sum(excess.clip(min=0) / power.mean(axis=0).clip(min=1e-30), axis=0)
+        effect[np.abs(frequencies - (low + high) / 2) > 1.25 * width] = 0
+        effect[(frequencies < self.bands.min()) | (frequencies > self.bands.max())] = 0
+        if not effect.any():
+            return self.views[view]
+        runs = ndimage.label(effect > effect.max() / 3)[0]
+        centre = np.average(frequencies, weights=effect * (runs == runs[effect.argmax()]))
+        low = np.clip(round(centre - width / 2, 1), self.bands.min(), self.bands.max() - width)
+        return np.array([low, low + round(width, 1), start, stop])
+
     def _flatten(self, signals: Iterator[np.ndarray], n_trials: int) -> np.ndarray:
         size, n_steps = self.whiteners.shape[1], self.windows.max()
         features = np.empty((n_trials, len(self.views), size * size), np.float32)
@@ -117,11 +138,13 @@ class Rhythms(Family):
             steps = _tame(mix(whitener, band)).reshape(n_trials, size, n_steps, -1)
             steps = steps.transpose(2, 0, 1, 3)
             covariances = steps @ steps.conj().mT / steps.shape[-1]
+            sums = [0, *accumulate(covariances)]
             for start, stop in self.windows:
-                mean = covariances[start:stop].mean(axis=0)
-                inverse = np.linalg.inv(mean + np.float32(shifts[view]) * np.eye(size, dtype="f4"))
+                mean = (sums[stop] - sums[start]) * np.float32(1 / (stop - start))
+                np.einsum("ncc->nc", mean)[:] += np.float32(shifts[view])
+                inverse = _hermitian_inverse(mean)
                 # The real part is symmetric and the imaginary antisymmetric: the sum loses nothing.
-                features[:, view] = -(inverse.real + inverse.imag).reshape(n_trials, -1)
+                np.add(inverse.real, inverse.imag, out=features[:, view].reshape(mean.shape))
                 view += 1
         return features
 
@@ -170,39 +193,19 @@ def _tame(signals: np.ndarray) -> np.ndarray:
     return signals * np.sqrt(3 / (2 + power))
 
 
-def _evidence(
-    features: np.ndarray, members: np.ndarray, dimensions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each view's z-score and variance.
-
-    The statistic is the energy between the classes, counted over pairs of distinct trials only
-    (Chen and Qin, 2010). Unlike a training score, it does not grow with the number of features.
-    """
-    n_trials, freedom = len(members), degrees_of_freedom(members)
-    centred = features - features.mean(axis=0)
-    lengths = np.einsum("nvd,nvd->nv", centred, centred) * n_trials / (n_trials - 1)
-    variances = lengths.mean(axis=0, dtype=np.float64).clip(min=1e-20)
-    basis = between_classes(members)
-    between = np.sum(np.tensordot(basis.T.astype(np.float32), centred, 1) ** 2, axis=(0, 2))
-    excess = (between - (basis**2).sum(axis=1) @ lengths) / (freedom * variances)
-    return chi_square_z(1 + excess, freedom * dimensions), variances
-
-
-def _effective_dimensions(features: np.ndarray) -> np.ndarray:
-    """Return tr(Σ)² / tr(Σ²) of each view, from the products of distinct trials."""
-    n_trials, n_views, size = features.shape
-    if n_trials < 4:
-        return np.full(n_views, float(size))
-    centred = (features - features.mean(axis=0)).transpose(1, 0, 2)
-    grams = centred @ centred.mT
-    variances = np.einsum("vnn->v", grams) / (n_trials - 1)
-    # Centre without the diagonal, and so without bias (Székely and Rizzo, 2014).
-    distinct = 1 - np.eye(n_trials)
-    grams = grams * distinct
-    rows = grams.sum(axis=2, keepdims=True) / (n_trials - 2)
-    grams = (grams - rows - rows.mT + rows.sum(axis=1, keepdims=True) / (n_trials - 1)) * distinct
-    products = np.sum(grams**2, axis=(1, 2)) / (n_trials * (n_trials - 3))
-    return np.clip(variances**2 / products.clip(min=1e-30), 1, size)
+def _hermitian_inverse(matrices: np.ndarray) -> np.ndarray:
+    """Invert positive definite matrices by halves, whose products take half LAPACK's time."""
+    half = matrices.shape[-1] // 2
+    if half <= 3:
+        return np.linalg.inv(matrices)
+    top = _hermitian_inverse(matrices[:, :half, :half])
+    solved = top @ matrices[:, :half, half:]
+    bottom = _hermitian_inverse(matrices[:, half:, half:] - matrices[:, half:, :half] @ solved)
+    corner = -solved @ bottom
+    inverse = np.empty_like(matrices)
+    inverse[:, :half, :half], inverse[:, :half, half:] = top - corner @ solved.conj().mT, corner
+    inverse[:, half:, :half], inverse[:, half:, half:] = corner.conj().mT, bottom
+    return inverse
 
 
 def _strongest(weights: np.ndarray) -> np.ndarray:

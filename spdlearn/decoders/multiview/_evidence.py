@@ -1,0 +1,67 @@
+"""How much the classes differ in a view, in standard deviations of what chance gives."""
+
+import numpy as np
+
+_SAMPLE = 128  # trials are enough to count a view's dimensions
+
+
+def contrasts(members: np.ndarray) -> np.ndarray:
+    """Return for each class the unit vector over trials that sets it against all the others."""
+    centred = members - members.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0).clip(min=1e-12)
+
+
+def between_classes(members: np.ndarray) -> np.ndarray:
+    """Return B, (trials, classes), such that ‖Bᵀx‖² is the sum of squares between the classes."""
+    return (members - members.mean(axis=0)) / np.sqrt(members.sum(axis=0).clip(min=1))
+
+
+def degrees_of_freedom(members: np.ndarray) -> int:
+    """Return one less than the number of classes that have a trial."""
+    return max(int(members.any(axis=0).sum()) - 1, 1)
+
+
+def chi_square_z(ratio: np.ndarray, freedom: np.ndarray | float) -> np.ndarray:
+    """Return the z-score of a χ² that is `ratio` times its mean (Wilson and Hilferty, 1931)."""
+    variance = 2 / (9 * freedom)
+    return (np.cbrt(ratio.clip(min=0)) - 1 + variance) / np.sqrt(variance)
+
+
+def energy_z(
+    features: np.ndarray, members: np.ndarray, dimensions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each view's z-score and variance, from its features, (trials, views, size).
+
+    The statistic is the energy between the classes, counted over pairs of distinct trials only
+    (Chen and Qin, 2010). Unlike a training score, it does not grow with the number of features.
+    """
+    n_trials, freedom = len(members), degrees_of_freedom(members)
+    basis = between_classes(members)
+    rows = np.vstack([np.full(n_trials, 1 / n_trials), basis.T]).astype(features.dtype)
+    mean, *differences = np.tensordot(rows, features, 1)
+    lengths = np.stack([np.einsum("vd,vd->v", x := trial - mean, x) for trial in features])
+    lengths = lengths.astype(np.float64) * n_trials / (n_trials - 1)
+    variances = lengths.mean(axis=0).clip(min=1e-20)
+    between = np.sum(np.square(differences), axis=(0, 2))
+    excess = (between - (basis**2).sum(axis=1) @ lengths) / (freedom * variances)
+    return chi_square_z(1 + excess, freedom * dimensions), variances
+
+
+def effective_dimensions(features: np.ndarray) -> np.ndarray:
+    """Return tr(Σ)² / tr(Σ²) of each view, from the products of distinct trials."""
+    features = features[:: -(-len(features) // _SAMPLE)]
+    n_trials, n_views, size = features.shape
+    if n_trials < 4:
+        return np.full(n_views, float(size))
+    distinct = 1 - np.eye(n_trials)
+    dimensions = []
+    for view in features.transpose(1, 0, 2):
+        centred = view - view.mean(axis=0)
+        gram = centred @ centred.T
+        variance = float(np.trace(gram)) / (n_trials - 1)
+        # Centre without the diagonal, and so without bias (Székely and Rizzo, 2014).
+        gram = gram * distinct
+        rows = gram.sum(axis=1, keepdims=True) / (n_trials - 2)
+        gram = (gram - rows - rows.T + rows.sum() / (n_trials - 1)) * distinct
+        dimensions.append(variance**2 * n_trials * (n_trials - 3) / max(np.sum(gram**2), 1e-30))
+    return np.clip(dimensions, 1, size)
