@@ -180,6 +180,8 @@ class Trials:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from spdlearn.data import Trials
         >>> X = np.random.default_rng(0).normal(size=(4, 2, 100))
         >>> trials = Trials.from_arrays(X, [0, 1, 0, 1], sfreq=100, ch_names=["C3", "C4"])
         >>> len(trials), trials.classes

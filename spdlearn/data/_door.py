@@ -51,7 +51,7 @@ def cut_trials(recordings: Any, preprocessing: Preprocessing, *, labelled: bool 
 
     Examples
     --------
-    >>> from spdlearn.data import simulate
+    >>> from spdlearn.data import Preprocessing, cut_trials, simulate
     >>> raw = simulate(sessions=[1], runs=[1], montage=8, rate=100, n_trials=4)[0].raw
     >>> cut_trials([raw], Preprocessing(band=(8, 30), window=(0.5, 2.5))).X.shape
     (4, 8, 200)

@@ -82,6 +82,8 @@ class MDM(_CovarianceDecoder):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import MDM
     >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
     >>> X[y == 1, 0] *= 2
     >>> MDM().fit(X[:30], y[:30]).score(X[30:], y[30:])
@@ -144,6 +146,8 @@ class CSPLDA(_CovarianceDecoder):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import CSPLDA
     >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
     >>> X[y == 1, 0] *= 2
     >>> CSPLDA(n_components=2).fit(X[:30], y[:30]).score(X[30:], y[30:])
@@ -220,6 +224,8 @@ class TangentLR(_CovarianceDecoder):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import TangentLR
     >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
     >>> X[y == 1, 0] *= 2
     >>> TangentLR().fit(X[:30], y[:30]).score(X[30:], y[30:])

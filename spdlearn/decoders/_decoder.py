@@ -157,6 +157,35 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
+    def score(
+        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the share of the trials whose class it predicts.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs, Trials or array, shape (trials, channels, samples)
+            As for `predict_proba`.
+        y : array, shape (trials,), optional
+            The labels. By default those of the Epochs' events, or of the `Trials`.
+        sample_weight : array, shape (trials,), optional
+            How much each trial counts.
+
+        Returns
+        -------
+        float
+        """
+        if y is None:
+            check_is_fitted(self, "classes_")
+            X = self._read_new(X)
+            y = _labels(X, None)
+            if set(y.tolist()).isdisjoint(self.classes_.tolist()):
+                raise InputError(
+                    f"The trials are labelled {listed(np.unique(y))}, and the decoder's classes "
+                    f"are {listed(self.classes_)}. Give y as it was given to fit."
+                )
+        return super().score(X, y, sample_weight)
+
     def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
         """Fit to checked float64 trials, with `y` as indices into `classes_`."""
         raise NotImplementedError
@@ -191,7 +220,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         """Return labelled trials in their own units, with the channels that the decoder reads."""
         if not hasattr(self, "classes_"):
             return self._read_training(X, y)[1:]
-        given = self._read(X, self.ch_names_)
+        given = self._read_new(X)
         return self._aligned(given), _labels(given, y)
 
     def _remember(self, given: Given) -> None:
@@ -254,7 +283,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
     def _check_like_training(self, X: Any) -> np.ndarray:
         """Return trials with the channels, the rate, the times and the unit of the training."""
         check_is_fitted(self, "classes_")
-        return self._sized(self._aligned(self._read(X, self.ch_names_)))
+        return self._sized(self._aligned(self._read_new(X)))
 
     def _sized(self, trials: np.ndarray) -> np.ndarray:
         """Return trials in the unit of the training, with mixed sensor types at one size."""
@@ -300,6 +329,21 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
                 f"start at {tmin:g} s. Cut them alike."
             )
         return trials[..., first:][..., : getattr(self, "n_times_", None)] if first else trials
+
+    def _read_new(self, X: Any) -> Given:
+        """Take the channels of the training by name or, after fitting an array, by their number."""
+        given = self._read(X, self.ch_names_)
+        names = given.all_names or ()
+        if self.ch_names_ is None and given.X.shape[1] != self.n_chans_ == len(names):
+            warnings.warn(
+                f"The decoder was fitted on an array of {self.n_chans_} channels, so it reads all "
+                "of these, the bad ones and those that are no EEG or MEG too. Fit it on the Epochs "
+                "to leave them out.",
+                DataWarning,
+                stacklevel=4,
+            )
+            return self._read(X, names)
+        return given
 
     def _read(self, X: Any, ch_names: Sequence[str] | None) -> Given:
         given = Given.read(X, ch_names)

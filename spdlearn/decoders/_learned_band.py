@@ -44,7 +44,8 @@ class LearnedBandClassifier(Decoder):
 
     Examples
     --------
-    >>> from spdlearn.decoders import MDM, BandSPDNetClassifier
+    >>> import numpy as np
+    >>> from spdlearn.decoders import MDM, BandSPDNetClassifier, LearnedBandClassifier
     >>> X, y = np.random.default_rng(0).normal(size=(30, 4, 100)), np.arange(30) % 2
     >>> X[y == 1, 0] *= 3
     >>> learner = BandSPDNetClassifier(n_filters=1, max_epochs=1)

@@ -71,7 +71,7 @@ class TrainedDecoder:
     Examples
     --------
     >>> from spdlearn.data import Preprocessing, cut_trials, simulate
-    >>> from spdlearn.decoders import MDM
+    >>> from spdlearn.decoders import MDM, TrainedDecoder
     >>> first, second = simulate(sessions=[1], runs=[1, 2], montage=8, rate=100, n_trials=8)
     >>> trials = cut_trials(first, Preprocessing())
     >>> decoder = TrainedDecoder(

@@ -77,6 +77,19 @@ class TestEpochs:
         epochs = make_epochs(X, Y)
         assert_allclose(MDM().fit(epochs).predict_proba(epochs.get_data()), EXPECTED)
 
+    def test_a_decoder_of_their_whole_array_still_takes_them_with_a_warning(self):
+        epochs = make_epochs(X, Y)
+        model = MDM().fit(epochs.get_data(), Y)
+        with pytest.warns(DataWarning) as caught:
+            assert_allclose(model.predict_proba(epochs), model.predict_proba(epochs.get_data()))
+        assert "Fit it on the Epochs" in str(caught[0].message)
+
+    def test_their_events_serve_as_labels_where_none_are_given(self):
+        epochs = make_epochs(X, Y)
+        assert MDM().fit(epochs).score(epochs) == 1
+        with pytest.raises(InputError, match="labelled a, b, and the decoder's classes are 1, 2"):
+            MDM().fit(epochs, epochs.events[:, 2]).score(epochs)
+
     def test_channels_without_a_type_are_kept_but_for_a_trigger(self):
         epochs = make_epochs(X, Y).drop_channels(["VEOG", "Oz"])
         info = mne.create_info(epochs.ch_names, SFREQ)

@@ -41,6 +41,7 @@ class Preprocessing:
 
     Examples
     --------
+    >>> from spdlearn.data import Preprocessing
     >>> Preprocessing(classes=[1, 2], band=(1, 40)).classes
     ('1', '2')
     """
