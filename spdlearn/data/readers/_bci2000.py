@@ -66,7 +66,9 @@ def state_events(
         return [], f"Neither StimulusCode nor TargetCode changes. {choice}"
     codes, restarts = states[chosen], None
     if chosen == "StimulusCode" and "StimulusBegin" in varying:  # one stimulus, twice in a row
-        restarts = np.flatnonzero(np.diff(states["StimulusBegin"].astype(int)) > 0) + 1
+        begins = np.diff(states["StimulusBegin"].astype(int)) > 0
+        if begins[(codes[:-1] == 0) & (codes[1:] != 0)].all():  # or else it means something else
+            restarts = np.flatnonzero(begins) + 1
     events = marker_events(codes, sfreq, restarts)
     if state is None and chosen == "StimulusCode" and "StimulusType" in varying:
         attended = states["StimulusType"]

@@ -42,11 +42,11 @@ class Device:
 
 
 EMOTIV = Device(
-    signature=(r"(eeg\.)?counter", r"(eeg\.)?interpolated?"),
+    signature=(r"(eeg.)?counter", r"(eeg.)?interpolated?"),
     roles={
         r"timestamp": "time",  # TIME_STAMP_s and TIME_STAMP_ms are two halves of a clock
-        r"(eeg\.)?counter": "counter",
-        r"markers?|markervalueint|(eeg\.)?marker_?hardware|hardwaremarker": "marker",
+        r"(eeg.)?counter": "counter",
+        r"markers?|marker.?value.?int|(eeg.)?marker.?hardware|hardware.?marker": "marker",
     },
     others="misc",
     unit="uV",

@@ -1,15 +1,18 @@
 """MNE's own files of events beside a recording: -eve.fif, .eve and -annot.fif."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from spdlearn._base import InputError
 from spdlearn.data._containers import Recording
 from spdlearn.data._events import Event, annotate, annotated, is_cue
 from spdlearn.data.readers._finding import check_content, suffix
 from spdlearn.data.readers._formats import reading
+from spdlearn.data.readers.text import decode
 
 
 def with_mne_events(recording: Recording, path: Path) -> Recording:
@@ -40,9 +43,14 @@ def with_mne_events(recording: Recording, path: Path) -> Recording:
 
 def _codes(path: Path, raw: mne.io.BaseRaw) -> list[Event]:
     """MNE counts samples from the start of the acquisition, and 0 marks a return to no event."""
+    if suffix(path) in (".fif", ".fif.gz"):
+        rows = mne.read_events(path)
+    else:  # MNE reads such text only as ASCII. An older form of it has the time as well.
+        lines = re.sub("[,;]", " ", decode(path, None)).split("\n")
+        rows = np.loadtxt(lines, ndmin=2)[:, [0, -2, -1]].astype(int)
     return [
         Event((sample - raw.first_samp) / raw.info["sfreq"], 0.0, str(code))
-        for sample, _, code in mne.read_events(path).tolist()
+        for sample, _, code in rows.tolist()
         if code
     ]
 

@@ -41,6 +41,19 @@ TRIAL_LAYOUTS = {
         "data": {"trial": cells(X), "time": cells([TIMES] * 12), "label": cells(NAMES)}
         | {"trialinfo": np.column_stack([Y, np.linspace(0, 1, 12)])}
     },
+    "FieldTrip, resampled": {
+        "data": {
+            "hdr": {"Fs": 1000},
+            "trial": cells(X),
+            "time": cells([TIMES] * 12),
+            "trialinfo": Y,
+        }
+    },
+    "EEGLAB": {
+        "EEG": {"data": X.transpose(1, 2, 0), "srate": 100, "subject": ""}
+        | {"chanlocs": cells([{"labels": n, "type": "EEG" if "C" in n else "EOG"} for n in NAMES])}
+        | {"event": cells([{"type": y, "latency": 50 * k} for k, y in enumerate(Y)])}
+    },
     "BBCI": {
         "epo": {"x": X.T, "t": 1000 * TIMES, "y": np.eye(2)[Y - 1].T, "clab": cells(NAMES)}
         | {"className": cells(["1", "2"])}
@@ -211,7 +224,7 @@ class TestNumPy:
 
     def test_labels_may_be_in_a_text_file(self, tmp_path):
         np.save(tmp_path / "a.npy", X)
-        (tmp_path / "answers.csv").write_text("label\n" + "up\ndown\n" * 6)
+        (tmp_path / "answers.csv").write_text("n;label\n" + "1;up\n2;down\n" * 6, "utf-16")
         trials = read_arrays(tmp_path / "a.npy", labels=tmp_path / "answers.csv")
         assert trials.y.tolist() == ["up", "down"] * 6
 

@@ -190,7 +190,14 @@ def _events(
         variables.notes.append(note)
         return events
     if markers and (name := _marker(variables, markers, chosen)) is not None:
-        events = marker_events(as_texts(markers[name]), sfreq)
+        labels = as_texts(markers[name])
+        if np.mean(labels[1:] != labels[:-1]) > 0.25:
+            raise InputError(
+                f"In {variables.path}, {name} changes from row to row, so the rows of {signal} "
+                "are no samples. If they are trials of one channel, give "
+                "`data.axes`=[trials,samples]."
+            )
+        events = marker_events(labels, sfreq)
         cues = [event for event in events if event.name != IDLE]
         names = with_class_names(variables, name, np.array([cue.name for cue in cues]))
         named = [cue._replace(name=own) for cue, own in zip(cues, names.tolist(), strict=True)]
@@ -276,8 +283,7 @@ def _positions(
 
     for name in variables.best("onsets", signal, fits):
         positions = variables.values[name].ravel()
-        others = replace(variables, values={n: v for n, v in variables.values.items() if n != name})
-        if (found := find_labels(others, signal, [len(positions)], chosen)) is not None:
+        if (found := find_labels(variables, name, [len(positions)], chosen)) is not None:
             variables.notes.append(f"Took the events' classes from {found[0]}.")
             return name, positions, found[1]
     return None

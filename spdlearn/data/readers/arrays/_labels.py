@@ -1,5 +1,6 @@
 """Find the labels among a file's variables: numbers, texts or one-hot rows."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -9,12 +10,15 @@ from spdlearn.data._names import ORIGIN, as_text
 from spdlearn.data.readers._variable_names import rank, role_of
 from spdlearn.data.readers.arrays._variables import Variables, is_numbers, is_vector
 
+# EEGLAB's and FieldTrip's structs of sensors and of history have types and labels too.
+_OF_SENSORS = re.compile(r"(chanlocs|chaninfo|urevent|\belec|\bgrad|\bprevious)\.")
+
 
 def find_labels(
     variables: Variables, signal: str, counts: Collection[int], chosen: str | None
 ) -> tuple[str, np.ndarray] | None:
     """Return the name and the texts of the labels, of which there are one of these counts."""
-    names = variables.beside(signal, np.size)
+    names = [name for name in variables.beside(signal, np.size) if not _OF_SENSORS.search(name)]
     if chosen is not None and isinstance(variables.values.get(chosen), np.ndarray):
         names = [chosen]
     options = {

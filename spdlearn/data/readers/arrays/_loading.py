@@ -21,7 +21,7 @@ from spdlearn.data.readers._finding import (
 from spdlearn.data.readers._variable_names import companions_of, role_of
 from spdlearn.data.readers.arrays._variables import Variables
 from spdlearn.data.readers.matlab import load_matlab
-from spdlearn.data.readers.text import decode
+from spdlearn.data.readers.text import read_labels
 
 
 def load_variables(path: Path, labels: object = None) -> Variables:
@@ -48,7 +48,7 @@ def _load(path: Path) -> dict[str, Any]:
     if kind == ".mat":
         return flatten(load_matlab(path))
     if kind in TEXT_SUFFIXES:
-        return {stem(path): _listed_labels(path)}
+        return {stem(path): read_labels(path)}
     if kind == ".npy":
         check_memory(3 * path.stat().st_size, path, "Split it by subject.")
         with _numpy_errors(path):
@@ -85,18 +85,6 @@ def _numpy_errors(path: Path) -> Iterator[None]:
                 "plain arrays, with text as numpy.array(labels, dtype=str)."
             ) from error
         raise InputError(f"{path} is cut off or damaged. Copy or save it again.") from error
-
-
-def _listed_labels(path: Path) -> np.ndarray:
-    """Return the labels of a text file that has one on each line."""
-    lines = [line.strip(' \t",;') for line in decode(path, None).split("\n")]
-    lines = [line for line in lines if line]
-    if lines and role_of(lines[0]) == "labels" and lines.count(lines[0]) == 1:
-        del lines[0]  # a header
-    try:
-        return np.array(lines, dtype=float)
-    except ValueError:
-        return np.array(lines)
 
 
 def flatten(content: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -217,7 +217,9 @@ def _note_unused(variables: Variables, labels: str | None) -> None:
 def _origin(variables: Variables, signal: str, unit: str, path: Origin, count: int) -> np.ndarray:
     """Return each trial's subject, session or run: as the file has it, or else as its path does."""
     own = variables.find(unit, signal, lambda value: is_vector(value) and value.size in (1, count))
-    return np.full(count, getattr(path, unit)) if own is None else np.resize(as_texts(own), count)
+    if own is None or (own.size == 1 and not as_texts(own)[0]):
+        return np.full(count, getattr(path, unit))
+    return np.resize(as_texts(own), count)
 
 
 def _onsets(variables: Variables, signal: str, count: int, sfreq: float | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A file's variables, and which of them is the signal, its rate and its channels' names."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spdlearn._base import InputError, listed, suggest
+from spdlearn._base import DataWarning, InputError, listed, suggest
 from spdlearn.data._names import as_text
 from spdlearn.data.readers._clock import round_rate
 from spdlearn.data.readers._finding import suffix
@@ -70,9 +71,9 @@ class Variables:
         ]
 
     def best(self, role: str, signal: str, fits: Callable[[np.ndarray], Any]) -> list[str]:
-        """Return those whose names suit a role best, and of them the nearest to the signal."""
+        """Return the nearest to the signal whose names suit a role, and of them the best named."""
         scores = {
-            name: (own, -_shared_structs(name, signal), split_of(name) != split_of(signal))
+            name: (_distance(name, signal), own, split_of(name) != split_of(signal))
             for name in self.beside(signal, fits)
             if (own := rank(name, role)) is not None
         }
@@ -144,17 +145,27 @@ class Variables:
         self, signal: str, times: np.ndarray | None, given: float | None
     ) -> tuple[float | None, float]:
         """Return the rate, as given, stated or shown by the times, and the first sample's time."""
-        stated = self.find("rate", signal, lambda v: _is_one_number(v) and 1 < v.flat[0] < 1e6)
-        rate = given or (None if stated is None else float(stated.flat[0]))
+        stated = self.best("rate", signal, lambda v: _is_one_number(v) and 1 < v.flat[0] < 1e6)
+        rate = given or (float(self.values[stated[0]].flat[0]) if stated else None)
         start = self.find("tmin", signal, _is_one_number)
         tmin = 0.0 if start is None else float(start.flat[0])
         if times is None:
             return rate, tmin
         step = float(times[-1] - times[0]) / (len(times) - 1)
-        if rate is None and step != 1:  # which may be milliseconds or samples
+        if step == 1 and rate != 1000:  # the samples are only numbered
+            return rate, tmin
+        if rate is None or (given is None and ".hdr." in f".{stated[0]}"):
+            # FieldTrip's header keeps the rate from before any resampling.
             rate = round_rate(1 / step if step <= 0.05 else 1000 / step)
             self.notes.append(f"The samples' times give a rate of {rate:g} Hz.")
-        units = [unit for unit in (1.0, 1e-3) if rate and abs(step * unit * rate - 1) < 0.01]
+        units = [unit for unit in (1.0, 1e-3) if abs(step * unit * rate - 1) < 0.03]
+        if not units:
+            warnings.warn(
+                f"{self.path} is read at {rate:g} Hz, but its times advance by {step:g}. If the "
+                "rate is wrong, give `data.rate`.",
+                DataWarning,
+                stacklevel=2,
+            )
         return rate, float(times[0]) * units[0] if units and start is None else tmin
 
 
@@ -190,9 +201,11 @@ def _could_be_signal(name: str, value: Any) -> bool:
     return not is_labels or len(np.unique(np.ravel(cells[0])[:100_000])) > 1000  # g.tec's y
 
 
-def _shared_structs(name: str, other: str) -> int:
-    pairs = zip(name.split(".")[:-1], other.split(".")[:-1], strict=False)
-    return sum(left == right for left, right in pairs)
+def _distance(name: str, other: str) -> int:
+    """Count the structs that lie between two variables."""
+    own, others = name.split(".")[:-1], other.split(".")[:-1]
+    shared = sum(own[: k + 1] == others[: k + 1] for k in range(min(len(own), len(others))))
+    return len(own) + len(others) - 2 * shared
 
 
 def _shape(value: Any) -> str:

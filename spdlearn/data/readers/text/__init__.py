@@ -2,5 +2,6 @@
 
 from spdlearn.data.readers.text._columns import column_roles
 from spdlearn.data.readers.text._event_tables import with_table_events
+from spdlearn.data.readers.text._label_lists import read_labels
 from spdlearn.data.readers.text._signals import read_text
 from spdlearn.data.readers.text._tables import decode

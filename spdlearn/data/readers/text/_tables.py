@@ -68,9 +68,9 @@ class Table:
     def texts(self, column: int) -> np.ndarray:
         """Return a column as labels, with "" where a value is missing."""
         codes, values = pd.factorize(self.cells[column])
-        labels = [_label(value) for value in values]
+        labels = [as_label(value) for value in values]
         for k, label in enumerate(labels):
-            _check_decoded(self.path, label, self.cells.index[np.argmax(codes == k)])
+            check_decoded(self.path, label, self.cells.index[np.argmax(codes == k)])
         return np.array([*labels, ""], dtype=object)[codes]
 
     def error(self, column: int, row: int, problem: str) -> InputError:
@@ -141,7 +141,8 @@ def decode(path: Path, encoding: str | None) -> str:
     return text
 
 
-def _check_decoded(path: Path, text: str, line: int) -> None:
+def check_decoded(path: Path, text: str, line: int) -> None:
+    """Refuse text with bytes that its encoding does not have."""
     if "\ufffd" in text:
         raise InputError(
             f'{path}, line {line}: "{shortened(text, 30)}" is not UTF-8. Save the file as UTF-8, '
@@ -209,7 +210,7 @@ def _find_header(
     if header is None or words[header] < max(min(2, width), len(usual) / 2):
         return [], first
     names = [unicodedata.normalize("NFC", name) for name in above[header]]
-    _check_decoded(path, " ".join(names), header + 1)
+    check_decoded(path, " ".join(names), header + 1)
     below = min(n for n in rows if n > header)
     if below not in units:
         return names, header + 1
@@ -298,6 +299,7 @@ def _too_many_cells(path: Path, line: int) -> InputError:
     )
 
 
-def _label(value: object) -> str:
+def as_label(value: object) -> str:
+    """Return a cell as one line of text, where 1.0 is 1 and a missing value is ""."""
     text = " ".join(_CONTROL.sub(" ", as_text(value)).split())
     return "" if text.lower() in _MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
