@@ -109,7 +109,7 @@ def compare_jobs(
         notes.append(
             f"The best of these {len(variants)} variants is flattered: it is picked by the test "
             "scores that it then reports, so part of its lead is luck. Confirm it on other "
-            "subjects or sessions before you quote its score."
+            "subjects or sessions, or let tune choose a model's settings inside each training fold."
         )
     every = pd.concat(tests, ignore_index=True)
     every.insert(0, "metric", every.pop("metric"))
