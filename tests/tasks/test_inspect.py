@@ -3,6 +3,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 from tests.data.recordings import export, make_raw
 
@@ -84,3 +85,34 @@ def test_the_eeglab_recording_decodes_square_against_rt(inspect, command, real_d
     assert "data.window=[0,0.35]" in arguments  # a response follows its stimulus by 0.4 s
     command(*arguments, "model=tangent_lr", "report=false", f"out={tmp_path / 'out'}")
     assert pd.read_csv(tmp_path / "out" / "scores.csv")["accuracy"].mean() > 0.65
+
+
+def test_a_matlab_file_of_flashes_is_decoded_in_two_commands(inspect, command, tmp_path):
+    rng = np.random.default_rng(0)
+    signal, y = rng.standard_normal((3, 3300)), rng.permutation(np.arange(160) % 4 == 0)
+    for k in np.flatnonzero(y):
+        signal[:, 20 * k + 14 :][:, :10] += np.outer([2, 1, 0], np.hanning(10))
+    X = np.stack([signal[:, 20 * k :][:, :48] for k in range(160)], axis=2)
+    savemat(tmp_path / "a.mat", {"epochs": X, "is_target": y, "fs": 64})
+    _, *arguments = shlex.split(inspect("data=files", f"data.path={tmp_path}").splitlines()[-1])
+    assert {"data=arrays", "model=multiview", "protocol=consecutive"} < set(arguments)
+    command(*arguments, "report=false", "interpret=false", f"out={tmp_path / 'out'}")
+    assert pd.read_csv(tmp_path / "out" / "scores.csv")["auc"].mean() > 0.9
+
+
+def test_physionet_files_lead_to_their_reader_and_to_one_task(inspect, tmp_path):
+    raw = make_raw(seconds=50, events=[(1 + 4 * k, 4, f"T{k % 2 + 1}") for k in range(12)])
+    for name in ("S001R04", "S001R06", "S002R03"):
+        export(raw, tmp_path / "data" / name[:4] / f"{name}.edf")
+    printed = inspect("data=files", f"data.path={tmp_path / 'data'}")
+    assert "leaves out subject 2" in printed
+    assert "12 trials (left_hand: 6, right_hand: 6)" in printed
+    assert {"data=physionet", "data.runs=[4]"} < set(shlex.split(printed.splitlines()[-1]))
+
+
+def test_files_that_do_not_go_together_get_a_command_each(inspect, tmp_path):
+    for count in (3, 4):
+        X = np.random.default_rng(0).standard_normal((10, count, 50))
+        np.savez(tmp_path / f"of{count}.npz", X=X, y=np.arange(10) % 2, sfreq=100)
+    printed = inspect("data=arrays", f"data.path={tmp_path}")
+    assert printed.count(".npz model=multiview") == 2

@@ -35,7 +35,7 @@ def with_mne_events(recording: Recording, path: Path) -> Recording:
         kept = [event for event in kept if not is_cue(event.name)]
         recording = replace(recording, codes={}, on_request=frozenset())
     annotate(raw, sorted({*kept, *inside}))
-    notes = [f"Took the events from MNE's {suffix(path)} file of them."]
+    notes = ["Took the events from the file in which MNE keeps them beside the recording."]
     if lost:
         notes.append(f"Left out {lost} events of {path} that lie outside the recording.")
     return replace(recording, notes=(*recording.notes, *notes))

@@ -183,8 +183,10 @@ def _assume(
     taken = taken if subjects else "one subject"
     if len(sessions) > 1:
         taken += f", with the sessions {listed(sessions, 8)}"
+    elif not splits:
+        taken += f", {'each ' * (len(subjects) > 1)}with one session"
     folders = ordered(path.rpartition("/")[0] or "." for path in paths)
-    pooled = f" in {listed(folders, 4)}" if len(folders) > 1 and not subjects else ""
+    pooled = f" in {listed(folders, 4)}" if len(folders) > 1 and not subjects + sessions else ""
     return [
         f"By their paths, the {len(files)} files{pooled} were taken for {taken}. To say otherwise, "
         f"give their layout, as in {_EXAMPLE}."

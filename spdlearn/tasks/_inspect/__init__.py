@@ -1,26 +1,56 @@
 """`task=inspect`: print what is understood of the data, and write nothing."""
 
+from collections import Counter
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from spdlearn._base import InputError, say, tally
 from spdlearn.data import Recording, Trials
+from spdlearn.data.readers import find_recordings
 from spdlearn.evaluation import overlaps, split_trials
 from spdlearn.tasks._data import as_trials, preprocessing, read
 from spdlearn.tasks._inspect._command import command, given_keys
 from spdlearn.tasks._inspect._describing import shape_of, show_recordings, show_trials
 from spdlearn.tasks._inspect._readers import better_reader
-from spdlearn.tasks._inspect._settings import suggest_settings
+from spdlearn.tasks._inspect._settings import FOLDS, suggest_settings
 
 _MOST_NOTES = 20
+_MOST_APART = 10
 _MODEL = "model=multiview"  # it finds out for itself whether the data are imagery, evoked or SSVEP
+
+
+class _Found(NamedTuple):
+    """The config as it was typed, the one that read the data, and notes on why they differ."""
+
+    asked: DictConfig
+    cfg: DictConfig
+    data: list[Recording] | Trials
+    notes: list[str]
 
 
 def run(cfg: DictConfig) -> None:
     """Describe the files, their channels and their events, and say how to decode them."""
-    asked, (cfg, data, notes) = cfg, _read(cfg)
+    try:
+        found = _read(cfg)
+        kinds = set() if isinstance(found.data, Trials) else {not r.epochs for r in found.data}
+        if len(kinds) < 2 or not (parts := _read_apart(cfg)):
+            _inspect(found)
+            return
+        problem = "Some hold epochs, and some are continuous."
+    except InputError as error:
+        if not (parts := _read_apart(cfg)):
+            raise
+        problem = str(error)
+    say(f"These files do not go together, so they are described one by one. {problem}")
+    for part in parts:
+        say(f"\n{part.cfg.data.path}")
+        _inspect(part)
+
+
+def _inspect(found: _Found) -> None:
+    asked, cfg, data, notes = found
     if cfg.data.name.startswith("simulated"):
         say("These data are simulated.")
     if isinstance(data, Trials):
@@ -40,15 +70,27 @@ def run(cfg: DictConfig) -> None:
     say(f"\n{advice}")
 
 
-def _read(cfg: DictConfig) -> tuple[DictConfig, list[Recording] | Trials, list[str]]:
-    """Read with the reader that suits the path best, and return its config and why."""
+def _read(cfg: DictConfig) -> _Found:
+    """Read with the reader that suits the path best."""
     if (better := better_reader(cfg)) is not None:
         other, reason = better
         if other.data.name in ("files", "arrays"):
-            return other, read(other), [reason]
+            return _Found(cfg, other, read(other), [reason])
         with suppress(InputError):  # the names were only like that data set's
-            return other, read(other), [reason]
-    return cfg, read(cfg), []
+            return _Found(cfg, other, read(other), [reason])
+    return _Found(cfg, cfg, read(cfg), [])
+
+
+def _read_apart(cfg: DictConfig) -> list[_Found]:
+    """Read each of a few files alone. Return none if one fails, or if other keys were given."""
+    if cfg.data.name not in ("files", "arrays") or given_keys(cfg).keys() != {"path"}:
+        return []
+    with suppress(InputError):
+        files = find_recordings(given_keys(cfg)["path"])[0]
+        if 1 < len(files) <= _MOST_APART:
+            each = (OmegaConf.merge(cfg, {"data": {"path": str(file)}}) for file in files)
+            return [_read(DictConfig(own)) for own in each]
+    return []
 
 
 def _advise(cfg: DictConfig, data: list[Recording] | Trials, notes: list[str]) -> str:
@@ -62,6 +104,10 @@ def _advise(cfg: DictConfig, data: list[Recording] | Trials, notes: list[str]) -
         notes += trials.notes
         if len(trials.classes) < 2:
             raise InputError(f"It takes two classes, and there is only {trials.classes[0]}.")
+        if sum(count >= FOLDS for count in Counter(trials.y.tolist()).values()) < 2:
+            raise InputError(
+                f"It takes two classes of {FOLDS} trials, and there are {tally(trials.y.tolist())}."
+            )
         protocol = "within_session"
         if overlaps(trials):
             protocol = "consecutive"

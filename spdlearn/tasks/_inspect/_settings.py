@@ -13,7 +13,7 @@ from spdlearn._base import natural
 from spdlearn.data import Preprocessing, Recording, class_events
 from spdlearn.data.preprocessing import whole_trial
 
-_FOLDS = 5  # of the default protocol
+FOLDS = 5  # of the default protocol
 _DEFAULT_TOP = 30  # Hz: the upper edge of the band that most models default to
 
 
@@ -43,7 +43,7 @@ def _frequent_classes(recordings: list[Recording]) -> list[str] | None:
     cues = class_events(recordings, None, labelled=False)
     counts = Counter(cue.name for own in cues for cue in own if cue.name)
     sessions = len({(recording.subject, recording.session) for recording in recordings})
-    frequent = [name for name, count in counts.items() if count >= _FOLDS * sessions]
+    frequent = [name for name, count in counts.items() if count >= FOLDS * sessions]
     return sorted(frequent, key=natural) if 1 < len(frequent) < len(counts) else None
 
 
