@@ -46,8 +46,9 @@ def import_trusted(name: object, whose: str) -> Any:
     if not isinstance(name, str) or not _DOTTED.fullmatch(name):
         raise InputError(f"{whose} is damaged: {shortened(name)} is no name of a class.")
     for entry in _trusted.get():
-        if callable(entry) and (entry is _already_imported(name) or _own_name(entry) == name):
-            return entry
+        code = entry if callable(entry) else _already_imported(entry)
+        if code is not None and (code is _already_imported(name) or _own_name(code) == name):
+            return code  # a package may offer one class under several names
     if name in _trusted.get():
         return import_named(name)
     remedy = f"trust={name}" if in_command() else f'trust="{name}"'

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import lazy_exports, trusting
+from spdlearn._base import InputError, lazy_exports, trusting
 
 if TYPE_CHECKING:
     from spdlearn.tasks._report import reload_trials
@@ -15,6 +15,8 @@ __getattr__ = lazy_exports(__name__, {"reload_trials": "._report"})
 
 def run(cfg: DictConfig) -> None:
     """Run the config's task. Only that task's module is loaded."""
+    if cfg.get("tune") and cfg.task.name not in ("decode", "source"):
+        raise InputError(f"tune works with task=decode and task=source, not task={cfg.task.name}.")
     trust = cfg.get("trust")
     # What the command itself builds is the user's own choice, so their run can be resumed.
     chosen = [cfg.model.get("_target_"), cfg.model.get("network"), cfg.data.get("_target_")]
