@@ -1,5 +1,7 @@
 import re
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -37,12 +39,14 @@ def test_the_examples_run(command, tmp_path, monkeypatch):
         "models",
         "saved-models",
         "transfer",
+        "your-own",
         "switch",
         "simulation",
     ):
-        text, namespace = (ROOT / f"docs/{name}.md").read_text("utf-8"), {}
+        text, page = (ROOT / f"docs/{name}.md").read_text("utf-8"), ModuleType("page")
+        monkeypatch.setitem(sys.modules, "page", page)  # so that its classes can be saved
         blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
         assert blocks
         for block in blocks:
-            exec(block, namespace)
+            exec(block, vars(page))
     assert Path("calibrated.safetensors").exists()

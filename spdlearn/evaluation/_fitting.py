@@ -40,6 +40,11 @@ def predictions_of(
     return predicted, model.predict_proba(X, **with_sessions(model.predict_proba, sessions))
 
 
+def adapts_to(model: Any, sessions: np.ndarray) -> bool:
+    """Whether a fitted model would adapt to test trials of these sessions, as new ones."""
+    return hasattr(model, "_adapts_to") and model._adapts_to(sessions)
+
+
 def _fit_one(
     estimator: Any, X: np.ndarray, y: np.ndarray, train: np.ndarray, sessions: np.ndarray | None
 ) -> Any:

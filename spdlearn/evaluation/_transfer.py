@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 
 from spdlearn._base import InputError, check_choice, check_number
 from spdlearn.data import Trials, as_trials
-from spdlearn.decoders import InputMap, input_of
+from spdlearn.decoders import InputMap, input_of, session_names
+from spdlearn.evaluation._fitting import adapts_to, fit_sets, predictions_of
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._loop import (
     align_sessions,
     check_classes,
     configured,
-    fit_sets,
     mixed,
-    predictions_of,
 )
 from spdlearn.evaluation._protocols import Fold, Group, split
 from spdlearn.evaluation._scores import prediction_table, score_table
@@ -76,6 +75,7 @@ def calibrate(
         the others, and then fine-tunes a network, or refits any other decoder with the new trials
         added. It also has the size 0. The method "alone" trains on the new trials only.
         `metric` names the score to read: the balanced accuracy, where the classes are unequal.
+        `unlabelled_test` says whether the test trials were used, without their labels.
     """
     check_choice("protocol", protocol, ("cross_session", "cross_subject"))
     check_choice("align", align, ("none", "recenter"))
@@ -100,13 +100,16 @@ def calibrate(
         members = trials[group.index]
         X = mixed(members, align_sessions(members, inputs, recenter=align == "recenter")[0])
         given = input_of(estimator, replace(members, X=X))
-        starts = fit_sets(estimator, given, members.y, [plan.others for plan in its_plans])
+        sessions, others = session_names(members), [plan.others for plan in its_plans]
+        starts = fit_sets(estimator, given, members.y, others, sessions=sessions)
         for fold, (plan, start) in enumerate(zip(its_plans, starts, strict=True)):
-            for method, size, model in _models(estimator, start, given, members.y, plan):
-                outputs = predictions_of(model, X[plan.test])
+            for method, size, model in _models(estimator, start, given, members.y, sessions, plan):
+                outputs = predictions_of(model, X[plan.test], sessions[plan.test])
                 table = prediction_table(members, plan.test, *outputs, model.classes_, fold=fold)
                 scores = score_table(table, **labels).assign(method=method, per_class=size)
-                tables.append(scores.assign(n_classes=table["label"].nunique()))
+                adapted = align != "none" or adapts_to(model, sessions[plan.test])
+                scores = scores.assign(n_classes=table["label"].nunique(), unlabelled_test=adapted)
+                tables.append(scores)
     everyone = pd.DataFrame({"subject": trials.subject, "label": trials.y})
     metric = "balanced_accuracy" if has_unequal_classes(everyone) else "accuracy"
     return pd.concat(tables, ignore_index=True).assign(metric=metric)
@@ -143,7 +146,7 @@ def _largest(group: Group, plans: list[_Plan]) -> Group:
 
 
 def _models(
-    estimator: Any, start: Any, X: Any, y: np.ndarray, plan: _Plan
+    estimator: Any, start: Any, X: Any, y: np.ndarray, sessions: np.ndarray, plan: _Plan
 ) -> Iterator[tuple[str, int, Any]]:
     yield "transfer", 0, start
     for size, first in plan.first.items():
@@ -151,10 +154,11 @@ def _models(
             yield "transfer", size, start.fine_tune(X[first], y[first])
         else:
             pooled = np.append(plan.others, first)
-            yield "transfer", size, fit_sets(estimator, X, y, [pooled])[0]
+            yield "transfer", size, fit_sets(estimator, X, y, [pooled], sessions=sessions)[0]
     # One trial of each class has no spread within the classes, which some decoders need.
     if enough := [size for size in plan.first if size > 1]:
         new = plan.first[enough[-1]]
         sets = [np.flatnonzero(np.isin(new, plan.first[size])) for size in enough]
-        for size, model in zip(enough, fit_sets(estimator, X[new], y[new], sets), strict=True):
+        models = fit_sets(estimator, X[new], y[new], sets, sessions=sessions[new])
+        for size, model in zip(enough, models, strict=True):
             yield "alone", size, model

@@ -34,3 +34,5 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     show_table(table, title=f"{title}: {metric.replace('_', ' ')}")
     if cfg.align == "recenter":
         say(UNLABELLED)
+    elif scores["unlabelled_test"].any():
+        folder.note(UNLABELLED)

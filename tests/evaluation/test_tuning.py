@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from spdlearn import InputError
 from spdlearn.decoders import TSMNetClassifier
-from spdlearn.evaluation import evaluate
+from spdlearn.evaluation import calibrate, evaluate
 from tests.trials import make_arrays, make_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::spdlearn.DataWarning")
@@ -109,3 +109,9 @@ def test_the_results_say_when_tsmnet_used_test_trials(protocol, adapt, used):
     result = evaluate(model, trials, protocol=protocol, n_folds=2, refit=False)
     assert result.summary["unlabelled_test"].tolist() == [used]
     assert result.fitted[0].folds[0].sessions_ == ["1/1" if protocol == "cross_session" else "1/0"]
+
+
+def test_calibration_says_when_tsmnet_used_test_trials():
+    trials = make_trials(*make_arrays(40, 3, 40), session=np.arange(40) // 20)
+    scores = calibrate(TSMNetClassifier(n_filters=1, max_epochs=1), trials, sizes=[2])
+    assert scores["unlabelled_test"].tolist() == (scores["method"] == "transfer").tolist()
