@@ -39,7 +39,8 @@ def variants(epochs: int) -> dict[str, tuple[Any, str]]:
         "spd_learn's TSMNet, re-centred": (peer, "recenter"),
         "tangent_lr, re-centred": (decoders.TangentLR(), "recenter"),
         "band_spdnet, re-centred": (decoders.BandSPDNetClassifier(), "recenter"),
-        # MULTIVIEW
+        "multiview": (decoders.MultiViewClassifier(), "none"),
+        "multiview, re-centred": (decoders.MultiViewClassifier(), "recenter"),
     }
 
 

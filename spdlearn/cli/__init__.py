@@ -11,7 +11,25 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command. A refusal raises `SystemExit` with its message."""
+    """Run the `spdlearn` command in this process.
+
+    Parameters
+    ----------
+    arguments : list of str, optional
+        What would follow ``spdlearn`` on the command line, such as
+        ``["model=mdm", "out=results/mdm"]``. By default, this process's own arguments.
+
+    Raises
+    ------
+    SystemExit
+        If the input is refused, with the message as its code.
+
+    Examples
+    --------
+    >>> from spdlearn.cli import main
+    >>> main(["--version"])
+    spdlearn ...
+    """
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     if {"-h", "--help"} & set(arguments):
         print(HELP)

@@ -15,7 +15,7 @@ from spdlearn._base import DataWarning, InputError, check_choice, check_number, 
 from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
 from spdlearn.decoders import InputMap, input_of, riemannian_mean, session_names
 from spdlearn.evaluation._chance import shuffled_labels
-from spdlearn.evaluation._fitting import fit_sets, predictions_of
+from spdlearn.evaluation._fitting import adapts_to, fit_sets, predictions_of
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._protocols import Group, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table
@@ -308,7 +308,7 @@ def _met_new_sessions(fitted: Sequence[Fitted], trials: Trials) -> bool:
     """Whether a model that adapts only to sessions that it does not know was tested on one."""
     sessions = session_names(trials)
     return any(
-        hasattr(model, "_adapts_to") and model._adapts_to(sessions[each.group.index[fold.test]])
+        adapts_to(model, sessions[each.group.index[fold.test]])
         for each in fitted
         for fold, model in zip(each.group.folds, each.folds, strict=True)
     )

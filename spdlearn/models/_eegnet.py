@@ -77,8 +77,11 @@ class EEGNet(Scaled):
 
 
 def import_braindecode() -> Any:
+    import mne
+
     try:
-        from braindecode import models
+        with mne.use_log_level("error"):  # MNE would remark on the montages that it loads
+            from braindecode import models
     except (ImportError, OSError, RuntimeError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(

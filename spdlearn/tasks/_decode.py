@@ -43,6 +43,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         del subjects  # and with them the recordings
         _interpret(cfg, folder, trials, cross_validate(cfg, folder, build_decoder(cfg), trials))
     say_what_it_used(folder)
+    say_what_tune_chose(folder)
 
 
 def _one_at_a_time(cfg: DictConfig, folder: ResultFolder, subjects: Subjects) -> None:
@@ -192,6 +193,14 @@ def say_what_it_used(folder: ResultFolder) -> None:
     summary = read_summary(folder)
     if summary is not None and (text := what_it_used(summary, read_used(folder))):
         say(text)
+
+
+def say_what_tune_chose(folder: ResultFolder) -> None:
+    if folder.has("tuning.csv"):
+        tried = folder.read_table("tuning.csv")
+        counts = tried[tried["chosen"] & (tried["fold"] >= 0)]["setting"].value_counts()
+        shares = [f"{setting} in {count}" for setting, count in counts.head(3).items()]
+        say(f"tune chose {', '.join(shares)} of {counts.sum()} folds: see tuning.csv.")
 
 
 def counted(rounds: range) -> Iterator[int]:
