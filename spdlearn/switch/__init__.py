@@ -1,5 +1,6 @@
 """The brain-switch: a push button worked by one mental activity, offline or on a stream."""
 
+from spdlearn.switch._budget import minutes_to_vouch
 from spdlearn.switch._csp import CSPSwitch
 from spdlearn.switch._detector import Decisions, Detector
 from spdlearn.switch._offline import (
@@ -14,6 +15,7 @@ from spdlearn.switch._offline import (
 from spdlearn.switch._riemann import RiemannSwitch
 from spdlearn.switch._runs import find_attempts, label_windows, read_run
 from spdlearn.switch._switch import Switch
+from spdlearn.switch._tangent import TangentSwitch
 from spdlearn.switch._trigger_scores import (
     METRICS,
     draw_shifts,
@@ -23,4 +25,4 @@ from spdlearn.switch._trigger_scores import (
     score_with_chance,
 )
 
-__all__ = ["CSPSwitch", "Decisions", "Detector", "RiemannSwitch", "score_triggers"]
+__all__ = ["CSPSwitch", "Decisions", "Detector", "RiemannSwitch", "TangentSwitch", "score_triggers"]

@@ -6,12 +6,17 @@ from collections.abc import Callable
 import numpy as np
 
 from spdlearn._base import DataWarning, InputError
-from spdlearn.switch._calibration import MIN_WINDOWS, Calibration
+from spdlearn.switch._calibration import Calibration
 from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._trigger_scores import latencies
 
-_N_FOLDS = 5
 _RESOLUTION = 0.05  # of the thresholds that are tried
+_MOST_THRESHOLDS = 400
+
+
+def minutes_to_vouch(budget: float) -> float:
+    """Return the least minutes without a false trigger that speak for `budget` of them a minute."""
+    return 1 / budget
 
 
 def held_out_scores(
@@ -23,16 +28,15 @@ def held_out_scores(
 
     A rule's scores on its own training windows would promise too few false triggers.
     """
-    times, scores = calibration.time_s, []
-    for test in np.array_split(np.arange(len(times)), _N_FOLDS):
-        train = (times <= times[test[0]] - gap) | (times >= times[test[-1]] + gap)
-        if min(calibration.specific[train].sum(), calibration.other[train].sum()) < MIN_WINDOWS:
+    scores = np.empty(len(calibration.time_s))
+    for train, test in calibration.folds(gap):
+        if not calibration.can_train(train):
             raise InputError(
                 "`model.max_fp_per_min` needs attempts and rest all through the calibration, to "
                 "hold some out. Record more of both, or set `model.threshold` instead."
             )
-        scores.append(fit_and_score(train, test))
-    return np.concatenate(scores)
+        scores[test] = fit_and_score(train, test)
+    return scores
 
 
 def choose_threshold(
@@ -44,27 +48,25 @@ def choose_threshold(
 ) -> float:
     """Return the threshold that answers the most attempts within `budget` false triggers a minute.
 
+    The budget must hold in the runs with attempts and in the runs of rest, each by themselves, so
+    that quiet in one cannot pay for firing in the other.
+
     The search comes down from above and stops at the first threshold that exceeds the budget,
-    since a far too low one never re-arms, and so seems to have no false triggers. One more false
-    trigger is counted than was seen: the lowest threshold that passes does so partly by luck.
+    since a far too low one never re-arms, and so seems to have no false triggers.
     """
-    minutes = len(scores) * step / 60
-    allowed = budget * minutes - 1
-    if allowed < 0:
-        warnings.warn(
-            f"{minutes:.1f} min of calibration cannot vouch for {budget:g} false triggers a "
-            f"minute: the threshold only had none there. Record {1 / budget:.3g} min or more.",
-            DataWarning,
-            stacklevel=2,
-        )
-    breaks = np.flatnonzero(np.diff(calibration.time_s) > 1.5 * step) + 1
+    times, rest = calibration.time_s, calibration.rest
+    allowed_in_use = _allowance(budget, np.sum(~rest) * step / 60, "calibration")
+    allowed_at_rest = _allowance(budget, np.sum(rest) * step / 60, "rest") if rest.any() else 0
+    breaks = np.flatnonzero(np.diff(times) > 1.5 * step) + 1
     finite = scores[np.isfinite(scores)]
     top, bottom = finite.max(initial=0), finite.min(initial=0)
+    n_thresholds = min(int((top - bottom) / _RESOLUTION), _MOST_THRESHOLDS) + 2
     best, most = top, 0
-    for threshold in np.linspace(top, bottom, min(int((top - bottom) / _RESOLUTION), 400) + 2):
-        fired = [make_trigger().push(part)[0] for part in np.split(scores - threshold, breaks)]
-        false = np.isnan(latencies(calibration.time_s[np.concatenate(fired)], calibration.attempts))
-        if false.sum() > max(allowed, 0):
+    for threshold in np.linspace(top, bottom, n_thresholds):
+        stretches = np.split(scores - threshold, breaks)
+        fired = np.concatenate([make_trigger().push(stretch)[0] for stretch in stretches])
+        false = np.isnan(latencies(times[fired & ~rest], calibration.attempts))
+        if false.sum() > allowed_in_use or np.sum(fired & rest) > allowed_at_rest:
             break
         if (true := int((~false).sum())) > most:
             best, most = threshold, true
@@ -76,3 +78,18 @@ def choose_threshold(
             stacklevel=2,
         )
     return float(best)
+
+
+def _allowance(budget: float, minutes: float, kind: str) -> float:
+    """Return how many false triggers these minutes may show.
+
+    It is one fewer than the budget allows: the lowest threshold that passes does so partly by luck.
+    """
+    if minutes < (needed := minutes_to_vouch(budget)):
+        warnings.warn(
+            f"{minutes:.1f} min of {kind} cannot vouch for {budget:g} false triggers a minute: the "
+            f"threshold only had none there. Record {needed:.3g} min or more of {kind} to fit on.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return max(budget * minutes - 1, 0)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spdlearn.data.preprocessing import as_chunk
-from spdlearn.switch._distances import project
 from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._windows import Windower, Windows
 
 BATCH = 128  # windows at a time: enough to hide Python, and few enough to stay in the cache
 
-# From covariances to each one's score, and its distances to the specific and the other mean.
+# From (windows, bands, components, components) to each window's score, and its distances to the
+# specific and the other mean.
 Judge = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -28,16 +28,27 @@ class Follower(Protocol):
 
 @dataclass(frozen=True)
 class Decisions:
-    """One entry for each window. `pandas.DataFrame(vars(decisions))` makes a table of them.
+    """What a switch decided, with one entry for each window.
 
-    Attributes:
-        time_s: the window's end, in seconds from the first sample.
-        score: positive if the window is specific, in standard deviations of the calibration's
-            scores from the threshold; −inf outside the region of interest; NaN at a fault.
-        to_specific, to_other: the Riemannian switch's distances to its two means.
-        fired: whether the switch fired.
-        armed: whether it can fire, after this window.
-        fault: what is wrong with the signal, in words, or "".
+    `pandas.DataFrame(vars(decisions))` makes a table of them.
+
+    Parameters
+    ----------
+    time_s : ndarray, shape (n_windows,)
+        The window's end, in seconds from the first sample.
+    score : ndarray, shape (n_windows,)
+        Positive if the window is specific, in standard deviations of the calibration's scores
+        from the threshold. It is −inf outside the region of interest, and NaN at a fault.
+    to_specific : ndarray, shape (n_windows,)
+        The Riemannian distance to the mean of the attempts. NaN for `CSPSwitch`.
+    to_other : ndarray, shape (n_windows,)
+        The distance to the mean of the other windows. Only `RiemannSwitch` has one.
+    fired : ndarray of bool, shape (n_windows,)
+        Whether the switch fired.
+    armed : ndarray of bool, shape (n_windows,)
+        Whether it can fire, after this window.
+    fault : ndarray of str, shape (n_windows,)
+        What is wrong with the signal, in words, or "".
     """
 
     time_s: np.ndarray
@@ -63,7 +74,13 @@ class Decisions:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
-        """Join the decisions of consecutive chunks."""
+        """Join the decisions of consecutive chunks.
+
+        Parameters
+        ----------
+        parts : list of Decisions
+            In order of time.
+        """
         if len(parts) == 1:
             return parts[0]
         names = [field.name for field in fields(cls)]
@@ -71,7 +88,9 @@ class Decisions:
         return cls(*map(np.concatenate, columns))
 
 
-_NO_DECISIONS = Decisions(*(np.empty(0, kind) for kind in 4 * [float] + [bool, bool, object]))
+_NO_DECISIONS = Decisions(
+    *(np.empty(0, kind) for kind in (float, float, float, float, bool, bool, object))
+)
 
 
 class Detector:
@@ -79,6 +98,19 @@ class Detector:
 
     Its decisions depend on the samples so far alone, and not on how they came in chunks. Its
     memory does not grow.
+
+    Parameters
+    ----------
+    windower : object
+        Turns the samples into the covariances of sliding windows.
+    filters : ndarray, shape (n_components, n_channels)
+        The switch's spatial filters.
+    rule : callable or object
+        Scores the windows; an object also learns from them as they come.
+    trigger : object
+        Turns the scores into triggers.
+    sfreq : float
+        The stream's sampling rate, in Hz.
     """
 
     def __init__(
@@ -89,12 +121,8 @@ class Detector:
         trigger: Trigger,
         sfreq: float,
     ) -> None:
-        self._windower, self._filters, self._trigger, self._sfreq = (
-            windower,
-            filters,
-            trigger,
-            sfreq,
-        )
+        self._windower, self._filters = windower, filters
+        self._trigger, self._sfreq = trigger, sfreq
         self._follower = None if callable(rule) else rule
         self._judge = rule if callable(rule) else rule.judge
         # A follower learns from windows that do not overlap, so it stands still in between.
@@ -102,9 +130,18 @@ class Detector:
         self._n_samples = 0
 
     def push(self, chunk: ArrayLike) -> Decisions:
-        """Take the next (channels, samples), and return the decisions that they complete.
+        """Take the next samples, and return the decisions that they complete.
 
-        To tell of a gap in the stream, push a sample of NaN.
+        Parameters
+        ----------
+        chunk : array, shape (n_channels, n_samples)
+            Any number of samples of the switch's `ch_names_`, in the calibration's unit. To tell
+            of a gap in the stream, push a sample of NaN.
+
+        Returns
+        -------
+        Decisions
+            Empty if the chunk completes no window.
         """
         samples, parts = as_chunk(chunk, self._filters.shape[1]), []
         while samples.size:
@@ -117,12 +154,12 @@ class Detector:
 
     def _decide(self, windows: Windows) -> Decisions:
         sound = windows.fault == ""
-        covariances = project(windows.covariances[sound], self._filters)
+        covariances = windows.for_rule(self._filters)
         score, distances = np.full(len(sound), np.nan), np.full((len(sound), 2), np.nan)
         if sound.any():
             score[sound], distances[sound] = self._judge(covariances)
         fired, armed = self._trigger.push(score)
         if self._follower and sound[-1] and windows.end[-1] % self._period == 0:
-            self._follower.update(covariances[-1], armed=armed[-1])
+            self._follower.update(covariances[-1, 0], armed=armed[-1])
         time_s, (to_specific, to_other) = windows.end / self._sfreq, distances.T
         return Decisions(time_s, score, to_specific, to_other, fired, armed, windows.fault)

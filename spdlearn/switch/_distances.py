@@ -1,13 +1,12 @@
 """The geometry that the switch needs, on NumPy arrays.
 
-Means come from `spdlearn.geometry`. Distances to a fixed matrix are taken here from its whitener,
-which is factorised once: a live decision has no time for more, nor any need of torch.
+Distances to a fixed matrix are taken from its whitener, which is factorised once: a live decision
+has no time for more.
 """
 
 import numpy as np
 
-from spdlearn._base import congruence
-from spdlearn.decoders import power, riemannian_mean
+from spdlearn._linalg import congruence, eigvalsh, powm, riemannian_mean
 
 
 def spd_mean(covariances: np.ndarray) -> np.ndarray:
@@ -17,7 +16,7 @@ def spd_mean(covariances: np.ndarray) -> np.ndarray:
 
 def whitener(center: np.ndarray) -> np.ndarray:
     """Return G^-½."""
-    return power(center, -0.5)
+    return powm(center, -0.5)
 
 
 def project(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
@@ -30,5 +29,5 @@ def project(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
 
 def distances(whiteners: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     """Return δ(G, Σ) = ‖log(W Σ Wᵀ)‖, where W whitens G. Leading axes broadcast."""
-    eigenvalues = np.linalg.eigvalsh(congruence(whiteners, covariances))
+    eigenvalues = eigvalsh(congruence(whiteners, covariances))
     return np.linalg.norm(np.log(np.maximum(eigenvalues, 1e-300)), axis=-1)

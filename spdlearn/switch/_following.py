@@ -1,11 +1,15 @@
-"""Rules that follow the signal during use, without labels."""
+"""Rules that follow the signal during use, without labels.
+
+They track the whole band, and apply its spatial change to every sub-band too: an electrode's gain
+acts alike on all frequencies, and a narrow band's windows are too poor to be followed.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from spdlearn._base import congruence
-from spdlearn.decoders import RunningMean, power
+from spdlearn._linalg import congruence, eigh, powm
+from spdlearn.decoders import RunningMean
 from spdlearn.switch._detector import Judge
 from spdlearn.switch._distances import whitener
 
@@ -29,7 +33,7 @@ class Recentring:
 
 
 class Adaptation:
-    """Carries G_s, G_n and ε along with the resting signal.
+    """Carries the decision, such as G_s, G_n and ε, along with the resting signal.
 
     Updating each mean from the windows that it wins would split a long rest between the two, and
     end in firing. So only rest is tracked, as a running mean M of the windows that come while the
@@ -57,7 +61,7 @@ class Adaptation:
         self._judge, self._window, self._weight = judge, window, window / memory
         self._median, self._radius = median, radius
         # M is held in the coordinates in which the calibration's rest is the identity.
-        self._inward, self._outward = whitener(mean), power(mean, 0.5)
+        self._inward, self._outward = whitener(mean), powm(mean, 0.5)
         self._root = self._whitener = self._transport = np.eye(len(mean))
         self._stretch, self._waited = 1.0, 0.0
 
@@ -65,16 +69,20 @@ class Adaptation:
         return self._judge(congruence(self._transport, covariances), self._stretch)
 
     def update(self, covariance: np.ndarray, *, armed: bool) -> None:
-        values, vectors = np.linalg.eigh(congruence(self._whitener @ self._inward, covariance))
+        values, vectors = eigh(congruence(self._whitener @ self._inward, covariance))
         logs = np.log(np.maximum(values, 1e-300))
         distance = np.linalg.norm(logs) / self._stretch
-        self._waited = 0.0 if armed and distance < self._radius else self._waited + self._window
-        if 0 < self._waited < _PATIENCE:
-            return
+        if armed and distance < self._radius:
+            self._waited = 0.0
+        else:
+            self._waited += self._window
+            if self._waited < _PATIENCE:
+                return
+        # Steps of one size, up or down, settle where half of the windows lie on either side.
         self._stretch *= 1 + 0.1 * self._weight * np.sign(distance - self._median)
         # A step along the geodesic to the window, which an outlier cannot lengthen.
         step = self._weight * self._radius / max(distance, self._radius)
         factor = self._root @ vectors * np.exp(step * logs / 2)
-        values, vectors = np.linalg.eigh(factor @ factor.T)
+        values, vectors = eigh(factor @ factor.T)
         self._root, self._whitener = ((vectors * values**e) @ vectors.T for e in (0.5, -0.5))
         self._transport = self._outward @ self._whitener @ self._inward

@@ -1,4 +1,4 @@
-"""What both switches share: from runs to labelled windows, and from a rule to a detector."""
+"""What all switches share: from runs to labelled windows, and from a rule to a detector."""
 
 import copy
 import warnings
@@ -36,30 +36,13 @@ from spdlearn.switch._windows import Windower
 class Switch(Savable, BaseEstimator):
     """A detector of one mental activity in continuous EEG, which acts as a push button.
 
-    A run is an `mne.io.Raw`, a `Recording`, or an array of (channels, samples) at `sfreq`.
-
-    Args:
-        classes: the annotations that mark attempts; None takes them all.
-        channels, band, reference, notch: as in `Preprocessing`, but the filter is causal. For
-            arrays, `channels` names their rows.
-        sfreq: the sampling rate of arrays, in Hz.
-        window, step: a covariance is taken over `window` seconds, every `step` seconds.
-        dwell, refractory: the seconds of specific decisions that fire the switch, and of other
-            decisions that re-arm it.
-        evidence: sum the windows' scores, in place of counting decisions in a row.
-        threshold: how far past the boundary a specific window lies, in standard deviations of
-            the calibration's scores.
-        max_fp_per_min: choose the threshold, by cross-validation inside the calibration, to
-            allow this many false triggers a minute.
-        attempt_duration: the seconds that each attempt lasts; None takes its annotation's.
-        recenter: whiten each session by its own mean in training, and by a running mean in use.
+    A subclass brings the rule, in `_fit_rule` and `_margins`, and documents the parameters.
 
     Attributes:
-        ch_names_, sfreq_: the rows and the rate of the arrays that it takes once fitted.
-        filters_: (components, channels). They reference and whiten, and the rule works on their
-            output.
-        threshold_: the threshold in use.
+        ignored_: the indices of the channels that were dead in the calibration.
+        levels_: each channel's usual power.
         reference_: with `recenter`, where the running mean starts.
+        spread_: the standard deviation of the margins within a class, which is a score's unit.
     """
 
     classes: Sequence[str] | None = None
@@ -79,21 +62,36 @@ class Switch(Savable, BaseEstimator):
     recenter: bool = False
 
     _fitted: ClassVar[tuple[str, ...]] = (
-        *("ch_names_", "sfreq_", "ignored_", "levels_", "filters_"),
-        *("reference_", "spread_", "threshold_"),
+        "ch_names_",
+        "sfreq_",
+        "ignored_",
+        "levels_",
+        "filters_",
+        "reference_",
+        "spread_",
+        "threshold_",
     )
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Calibrate on one run or a list of runs.
 
-        Args:
-            y: each run's attempts, as rows of an onset and a duration in seconds. None takes
-                them from the annotations.
+        Parameters
+        ----------
+        X : mne.io.Raw, Recording, array of shape (n_channels, n_samples), or a list of them
+            The runs. One without attempts is rest: the switch learns to stay quiet in it, and
+            `max_fp_per_min` then holds for rest too.
+        y : array of shape (n_attempts, 2), or a list of them, default=None
+            Each run's attempts, as rows of an onset and a duration in seconds. None takes them
+            from the annotations.
+
+        Returns
+        -------
+        self
         """
         self._check_parameters()
         recordings = as_runs(X, self.sfreq, self.channels)
         calibration = self._calibration(recordings, self._attempts(X, recordings, y))
-        self._fit_scaled_rule(calibration.covariances, calibration.specific, calibration.other)
+        self._fit_scaled_rule(calibration)
         self.threshold_ = float(self.threshold)
         if self.max_fp_per_min is not None:
             self.threshold_ = self._meet_budget(calibration, self.max_fp_per_min)
@@ -105,18 +103,52 @@ class Switch(Savable, BaseEstimator):
         return self._detector(self._rule())
 
     def decide(self, X: Any) -> Decisions:
-        """Return every decision in one run, from a new detector."""
+        """Return every decision in one run, from a new detector.
+
+        Parameters
+        ----------
+        X : mne.io.Raw, Recording, or array of shape (n_channels, n_samples)
+            The run. An array holds the channels `ch_names_`, at `sfreq_`.
+
+        Returns
+        -------
+        Decisions
+            Each window's time, score and fault, and whether the switch fired.
+        """
         detector = self.stream()
         if not is_one_run(X):
             raise InputError("decide takes one run: a Raw, a Recording or (channels, samples).")
         return self._decide(detector, as_runs(X, self.sfreq_, self.ch_names_)[0])
 
     def predict(self, X: Any) -> Any:
-        """Return the triggers' times in seconds; for a list of runs, a list of those."""
+        """Return the times at which the switch fires.
+
+        Parameters
+        ----------
+        X : mne.io.Raw, Recording, array of shape (n_channels, n_samples), or a list of them
+            The runs. An array holds the channels `ch_names_`, at `sfreq_`.
+
+        Returns
+        -------
+        ndarray, shape (n_triggers,)
+            In seconds from the run's first sample. For a list of runs, a list of those.
+        """
         return self.decide(X).triggers if is_one_run(X) else [self.predict(run) for run in X]
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Return the F1 score of the triggers: the harmonic mean of PPV and TPR."""
+        """Return the F1 score of the triggers: the harmonic mean of PPV and TPR.
+
+        Parameters
+        ----------
+        X : mne.io.Raw, Recording, array of shape (n_channels, n_samples), or a list of them
+            The runs, whose triggers are pooled.
+        y : array of shape (n_attempts, 2), or a list of them, default=None
+            Each run's attempts, as for `fit`.
+
+        Returns
+        -------
+        float
+        """
         check_is_fitted(self, "threshold_")
         recordings = as_runs(X, self.sfreq_, self.ch_names_)
         outcomes = [
@@ -126,13 +158,21 @@ class Switch(Savable, BaseEstimator):
         events = sum(len(outcome.triggers) + len(outcome.attempts) for outcome in outcomes)
         return 2 * score_outcomes(outcomes)["tp"] / max(events, 1)
 
-    def _fit_rule(self, specific: np.ndarray, other: np.ndarray) -> None:
-        """Fit to the covariances of the two kinds of window."""
+    def _fit_rule(self, calibration: Calibration) -> None:
+        """Fit to the labelled windows."""
         raise NotImplementedError
 
     def _margins(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return how far each window lies on the specific side, and its two distances."""
         raise NotImplementedError
+
+    def _fit_filters(self, filters: np.ndarray, patterns: np.ndarray) -> None:
+        """Set `filters_` from the whitening filters, which come with their scalp patterns."""
+        self.filters_ = filters
+
+    def _bank(self) -> tuple[np.ndarray, list[np.ndarray]] | None:
+        """Return the spatial filters and the sub-bands' sections, if the rule has sub-bands."""
+        return None
 
     def _rule(self) -> Judge | Follower:
         return self._judge if self.reference_ is None else Recentring(self._judge, self.reference_)
@@ -155,17 +195,25 @@ class Switch(Savable, BaseEstimator):
         return margins / self.spread_ - self.threshold_, distances
 
     def _detector(self, rule: Judge | Follower) -> Detector:
-        windower = self._windower(self.levels_)
+        windower = self._windower(self.levels_, self._bank())
         return Detector(windower, self.filters_, rule, self._trigger(), self.sfreq_)
 
     def _decide(self, detector: Detector, recording: Recording) -> Decisions:
         chunks = read_chunks(recording, self.ch_names_, self.sfreq_, BATCH * self._hop)
         return Decisions.concatenate([detector.push(chunk) for chunk in chunks])
 
-    def _windower(self, levels: np.ndarray | None) -> Windower:
-        sos = design(Preprocessing(band=self.band, notch=self.notch), self.sfreq_)
-        sizes = {"length": self._length, "hop": self._hop}
-        return Windower(self.ch_names_, sos, **sizes, ignored=self.ignored_, levels=levels)
+    def _windower(
+        self, levels: np.ndarray | None, bank: tuple[np.ndarray, list[np.ndarray]] | None = None
+    ) -> Windower:
+        return Windower(
+            self.ch_names_,
+            design(Preprocessing(band=self.band, notch=self.notch), self.sfreq_),
+            length=self._length,
+            hop=self._hop,
+            ignored=self.ignored_,
+            levels=levels,
+            bank=bank,
+        )
 
     def _trigger(self) -> Trigger:
         dwell, refractory = (max(1, round(s / self.step)) for s in (self.dwell, self.refractory))
@@ -204,47 +252,48 @@ class Switch(Savable, BaseEstimator):
         self.ignored_ = dead_channels(runs, self.ch_names_, self._hop)
         windows = [self._windower(None).push(run) for run in runs]
         calibration = collect(recordings, windows, attempts, self._length, self.sfreq_)
-        del runs, windows
+        del windows
         check_enough(calibration, name_all(r.source for r in recordings), self.window)
 
-        covariances = calibration.covariances
-        self.levels_ = np.median(covariances.diagonal(axis1=1, axis2=2), axis=0)
+        self.levels_ = np.median(calibration.covariances.diagonal(axis1=1, axis2=2), axis=0)
         mixing = np.eye(len(self.ch_names_)) if channels.mixing is None else channels.mixing
-        self.filters_ = whitening_filters(covariances, mixing)
+        self._fit_filters(*whitening_filters(calibration.covariances, mixing))
         if len(self.filters_) >= self._length:
             raise InputError(
                 f"A window of {self._length} samples is too short for {len(self.filters_)} "
                 "channels. Take fewer `data.channels`, or a longer `model.window`."
             )
-        covariances = project(covariances, self.filters_)
-        self.reference_ = None
-        if self.recenter:
-            sessions = np.array([f"{r.subject}\0{r.session}" for r in recordings])[calibration.run]
-            means = []
-            for session in np.unique(sessions):
-                own = sessions == session
-                means.append(spd_mean(covariances[own]))
-                covariances[own] = congruence(whitener(means[-1]), covariances[own])
-            self.reference_ = spd_mean(np.array(means))
-        return replace(calibration, covariances=covariances)
+        calibration = replace(calibration, covariances=self._rule_windows(runs))
+        self.reference_ = _recentre(calibration, recordings) if self.recenter else None
+        return calibration
 
-    def _fit_scaled_rule(
-        self, windows: np.ndarray, specific: np.ndarray, other: np.ndarray
-    ) -> None:
-        self._fit_rule(windows[specific], windows[other])
+    def _rule_windows(self, runs: list[np.ndarray]) -> np.ndarray:
+        """Return the sound windows of these runs as a detector gives them to the rule."""
+        parts, size = [], BATCH * self._hop
+        for run in runs:
+            windower = self._windower(None, self._bank())
+            for start in range(0, run.shape[1], size):
+                if (windows := windower.push(run[:, start : start + size])) is not None:
+                    parts.append(windows.for_rule(self.filters_))
+        return np.concatenate(parts)
+
+    def _fit_scaled_rule(self, calibration: Calibration) -> None:
+        self._fit_rule(calibration)
         # Neighbouring windows are nearly the same, so a quarter of them tell the spread.
-        margins = [self._margins(windows[kind][::4])[0] for kind in (specific, other)]
+        margins = [
+            self._margins(calibration.covariances[np.flatnonzero(kind)[::4]])[0]
+            for kind in (calibration.specific, calibration.other)
+        ]
         kinds = [kind[np.isfinite(kind)] for kind in margins]
         deviations = [kind - np.median(kind) for kind in kinds if len(kind)]
         self.spread_ = robust_deviation(np.concatenate(deviations)) or 1.0
 
     def _meet_budget(self, calibration: Calibration, budget: float) -> float:
         def fit_and_score(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-            inner, windows = copy.copy(self), calibration.covariances
+            inner = copy.copy(self)
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                labels = calibration.specific[train], calibration.other[train]
-                inner._fit_scaled_rule(windows[train], *labels)
-            return inner._judge(windows[test])[0]
+                inner._fit_scaled_rule(calibration.take(train))
+            return inner._judge(calibration.covariances[test])[0]
 
         scores = held_out_scores(calibration, fit_and_score, self.window)
         return choose_threshold(calibration, scores, self._trigger, self._hop / self.sfreq_, budget)
@@ -264,3 +313,18 @@ class Switch(Savable, BaseEstimator):
                 raise InputError(
                     "`model.max_fp_per_min` chooses `model.threshold`. Give one of them."
                 )
+
+
+def _recentre(calibration: Calibration, recordings: list[Recording]) -> np.ndarray:
+    """Whiten each session's windows in place by their mean, and return the mean of those means.
+
+    Runs of rest stay out of a session's mean, which would otherwise depend on their length.
+    """
+    sessions = [(recording.subject, recording.session) for recording in recordings]
+    covariances, means = calibration.covariances, []
+    for session in sorted({sessions[run] for run in np.unique(calibration.run)}):
+        own = np.array([other == session for other in sessions])[calibration.run]
+        in_use = own & ~calibration.rest
+        means.append(spd_mean(covariances[in_use if in_use.any() else own, 0]))
+        covariances[own] = congruence(whitener(means[-1]), covariances[own])
+    return spd_mean(np.array(means))

@@ -28,8 +28,10 @@ class Trigger:
             elif self._evidence:
                 vote = min(max(score, -_MAX_VOTE), _MAX_VOTE)
                 self._count = max(0, self._count + (vote if self._armed else -vote))
+            elif (score > 0) == self._armed:  # specific while armed, or other while waiting
+                self._count += 1
             else:
-                self._count = self._count + 1 if (score > 0) == self._armed else 0
+                self._count = 0
             if self._count >= (self._dwell if self._armed else self._refractory):
                 self._armed, self._count = not self._armed, 0
             states.append(self._armed)

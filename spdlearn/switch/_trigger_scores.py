@@ -30,16 +30,31 @@ def score_triggers(
     The first trigger between an attempt's onset and 1 s after its end is true, and every other
     is false.
 
-    Args:
-        triggers: their times.
-        attempts: (attempts, 2), the onset and the duration of each.
-        duration: of the run.
+    Parameters
+    ----------
+    triggers : array, shape (n_triggers,)
+        Their times.
+    attempts : array, shape (n_attempts, 2)
+        The onset and the duration of each.
+    duration : float
+        The length of the run.
+    seed : int, default=0
+        Of the shifts that give the chance levels.
 
-    Returns:
+    Returns
+    -------
+    dict
         `ppv` (true / triggers), `tpr` (true / attempts), `tp`, `fp_per_min` and the mean
         `latency_s` from the onset; each again as `chance_<name>`, for the same triggers shifted
         to all points round the run; and `n_attempts`, `n_triggers` and `minutes`. A ratio of
         nothing is NaN.
+
+    Examples
+    --------
+    >>> from spdlearn.switch import score_triggers
+    >>> scores = score_triggers([12, 25], attempts=[(10, 4), (40, 4)], duration=60)
+    >>> scores["tpr"], scores["fp_per_min"], scores["latency_s"]
+    (0.5, 1.0, 2.0)
     """
     times = np.sort(np.asarray(triggers, dtype=float).ravel())
     outcome = Outcome(times, as_attempts(attempts), check_number("duration", duration, 1e-9))

@@ -1,5 +1,6 @@
 """From a stream of samples to the covariances of its sliding windows, by a causal filter."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import sosfilt
 
-from spdlearn.data.preprocessing import BlockCutter, Blocks, name_channels
+from spdlearn.data.preprocessing import BlockCutter, name_channels
+from spdlearn.switch._distances import project
 
 _LEVEL_RANGE = 100  # an amplitude this many times off the calibration's is not brain activity
 
@@ -19,68 +21,56 @@ class Windows(NamedTuple):
         end: how many samples the stream held at the end of each.
         covariances: (windows, channels, channels), meaningless where there is a fault.
         fault: what is wrong with each, in words; "" for a sound one.
+        sub_bands: for each sub-band, the covariances of the spatial filters' output.
     """
 
     end: np.ndarray
     covariances: np.ndarray
     fault: np.ndarray
+    sub_bands: list[np.ndarray]
+
+    def for_rule(self, filters: np.ndarray) -> np.ndarray:
+        """Return the sound windows as (windows, bands, components, components).
+
+        The first band is the whole one, and any others are its sub-bands.
+        """
+        sound = self.fault == ""
+        whole = project(self.covariances[sound], filters)
+        return np.stack([whole, *(band[sound] for band in self.sub_bands)], axis=1)
 
 
-class Windower:
-    """Filters a stream, and takes X Xᵀ / (T − 1) over its last `length` samples at every `hop`.
+class _Band:
+    """One causal filter, and the covariances of its output over sliding windows."""
 
-    Args:
-        sos: the filter as second-order sections, or None. It starts anew after a fault.
-        ignored: the indices of channels to take as zero.
-        levels: each channel's usual power, from which a sound window is not far off.
-    """
+    def __init__(self, sos: np.ndarray | None, n_channels: int, length: int, hop: int) -> None:
+        self._sos, self._length = sos, length
+        self.n_blocks = math.ceil(length / hop)  # that one window touches
+        self._history = np.zeros((n_channels, self.n_blocks - 1, hop))
+        self._offset = np.zeros((n_channels, 1))
+        self._state = np.zeros((0 if sos is None else len(sos), n_channels, 2))
 
-    def __init__(
-        self,
-        ch_names: Sequence[str],
-        sos: np.ndarray | None,
-        *,
-        length: int,
-        hop: int,
-        ignored: Sequence[int] = (),
-        levels: np.ndarray | None = None,
-    ) -> None:
-        self._cutter = BlockCutter(ch_names, hop, ignored=ignored)
-        self._ch_names, self._sos, self._length, self._levels = ch_names, sos, length, levels
-        self.hop, self.n_blocks = hop, -(-length // hop)  # the blocks that one window touches
-        self._history = np.zeros((len(ch_names), self.n_blocks - 1, hop))
-        self._offset = np.zeros((len(ch_names), 1))
-        self._state = np.zeros((0 if sos is None else len(sos), len(ch_names), 2))
+    def push(self, blocks: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return (channels, blocks, hop) filtered, and the window that ends with each block.
 
-    def push(self, chunk: np.ndarray) -> Windows | None:
-        """Add (channels, samples). Return None if that completes no window."""
-        if (blocks := self._cutter.push(chunk)) is None:
-            return None
-        filtered = np.concatenate([self._history, *self._filter(blocks)], axis=1)
-        self._history = filtered[:, len(blocks.end) :].copy()
-        if not (full := blocks.end >= self._length).any():
-            return None
-        covariances = self._covariances(filtered.swapaxes(0, 1))
-        fault = np.array(blocks.fault, dtype=object)
-        fault[blocks.age >= self.n_blocks] = ""
-        if self._levels is not None:
-            self._check_levels(covariances.diagonal(axis1=1, axis2=2), self._levels, fault)
-        first = int(full.argmax())
-        return Windows(blocks.end[first:], covariances[first:], fault[first:])
+        `age` counts the sound blocks in a row up to each.
+        """
+        filtered = np.concatenate([self._history, *self._filter(blocks, age)], axis=1)
+        self._history = filtered[:, len(age) :].copy()
+        return filtered[:, -len(age) :], self._covariances(filtered.swapaxes(0, 1))
 
-    def _filter(self, blocks: Blocks) -> Iterator[np.ndarray]:
+    def _filter(self, blocks: np.ndarray, age: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each stretch of sound blocks filtered, and each stretch of the others as zeros."""
-        sound = blocks.age > 0
+        sound = age > 0
         changes = np.flatnonzero(sound[1:] != sound[:-1]) + 1
         for start, stop in pairwise([0, *changes, len(sound)]):
-            stretch = blocks.samples[:, start:stop]
+            stretch = blocks[:, start:stop]
             if not sound[start]:
                 yield np.zeros_like(stretch)
             elif self._sos is None:
                 yield stretch
             else:
                 samples = stretch.reshape(len(stretch), -1)
-                if blocks.age[start] == 1:
+                if age[start] == 1:
                     # Measured from its first sample, an amplifier's offset cannot ring the filter.
                     self._offset, self._state = samples[:, :1].copy(), np.zeros_like(self._state)
                 samples, self._state = sosfilt(self._sos, samples - self._offset, zi=self._state)
@@ -99,15 +89,63 @@ class Windower:
             total += products[k : k + n_windows]
         return total / (self._length - 1)
 
+
+class Windower:
+    """Filters a stream, and takes X Xᵀ / (T − 1) over its last `length` samples at every `hop`.
+
+    Args:
+        sos: the filter as second-order sections, or None. It starts anew after a fault.
+        ignored: the indices of channels to take as zero.
+        levels: each channel's usual power, from which a sound window is not far off.
+        bank: spatial filters, (components, channels), and the sections of each sub-band into
+            which their output is split.
+    """
+
+    def __init__(
+        self,
+        ch_names: Sequence[str],
+        sos: np.ndarray | None,
+        *,
+        length: int,
+        hop: int,
+        ignored: Sequence[int] = (),
+        levels: np.ndarray | None = None,
+        bank: tuple[np.ndarray, Sequence[np.ndarray]] | None = None,
+    ) -> None:
+        self._cutter = BlockCutter(ch_names, hop, ignored=ignored)
+        self._ch_names, self._length, self._levels = ch_names, length, levels
+        self._whole = _Band(sos, len(ch_names), length, hop)
+        self._spatial, sections = bank or (np.empty((0, len(ch_names))), [])
+        self._sub_bands = [_Band(own, len(self._spatial), length, hop) for own in sections]
+        self.hop, self.n_blocks = hop, self._whole.n_blocks
+
+    def push(self, chunk: np.ndarray) -> Windows | None:
+        """Add (channels, samples). Return None if that completes no window."""
+        if (blocks := self._cutter.push(chunk)) is None:
+            return None
+        filtered, covariances = self._whole.push(blocks.samples, blocks.age)
+        sub_bands = []
+        if self._sub_bands:
+            components = np.tensordot(self._spatial, filtered, 1)
+            sub_bands = [band.push(components, blocks.age)[1] for band in self._sub_bands]
+        if not (full := blocks.end >= self._length).any():
+            return None
+        fault = np.array(blocks.fault, dtype=object)
+        fault[blocks.age >= self.n_blocks] = ""
+        if self._levels is not None:
+            self._check_levels(covariances.diagonal(axis1=1, axis2=2), self._levels, fault)
+        kept = slice(int(full.argmax()), None)
+        sub_bands = [band[kept] for band in sub_bands]
+        return Windows(blocks.end[kept], covariances[kept], fault[kept], sub_bands)
+
     def _check_levels(self, power: np.ndarray, levels: np.ndarray, fault: np.ndarray) -> None:
         weak, loud = power < levels / _LEVEL_RANGE**2, power > levels * _LEVEL_RANGE**2
         if not (weak | loud).any():
             return
         for side, off in (("below", weak), ("above", loud)):
             for k in np.flatnonzero(off.any(axis=1) & (fault == "")):
-                everywhere = off[k, levels > 0].all()
-                fault[k] = (
-                    f"an amplitude far {side} the calibration's in "
-                    + name_channels(self._ch_names, off[k] | everywhere)
-                    + " (another unit?)" * everywhere.item()
-                )
+                if off[k, levels > 0].all():
+                    where = "every channel (another unit?)"
+                else:
+                    where = name_channels(self._ch_names, off[k])
+                fault[k] = f"an amplitude far {side} the calibration's in {where}"

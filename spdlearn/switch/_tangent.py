@@ -1,0 +1,284 @@
+"""A brain-switch whose decision is learned in the tangent space, over several bands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.signal import butter
+
+from spdlearn._base import InputError, check_number
+from spdlearn._linalg import congruence, eigh, logm, powm
+from spdlearn.switch._calibration import MIN_WINDOWS, Calibration
+from spdlearn.switch._discriminant import fit_discriminant, within_deviation
+from spdlearn.switch._distances import distances, whitener
+from spdlearn.switch._region import RegionSwitch
+
+_RHYTHMS = ((4, 8), (8, 13), (13, 20), (20, 30), (30, 45))  # theta, mu, two betas, low gamma
+_NARROWEST = 2.0  # Hz
+_ORDER = 2  # a steeper filter would delay a narrow band, and so the trigger
+_N_PATTERNS = 2  # for each band
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TangentSwitch(RegionSwitch):
+    """A push button worked by one mental activity in continuous EEG, with a learned decision.
+
+    A window's covariance P is taken in the whole band and in each sub-band, and mapped to the
+    tangent space at that band's mean M, as S = log((1 − α) M^-½ P M^-½ + α I). Each band has a
+    linear discriminant on S, and counts by how well that separates held-out parts of the
+    calibration. A window is specific when the weighted sum is positive, and it lies inside the
+    region of interest of Barachant et al.: a ball around the Riemannian mean of the attempts,
+    which artefacts fall outside.
+
+    Its samples are runs: each an `mne.io.Raw`, a `Recording`, or an array of (channels, samples).
+    `fit` calibrates, `predict` gives the triggers' times, and `stream` a detector for live use.
+
+    Parameters
+    ----------
+    classes : list of str, default=None
+        The annotations that mark attempts at the activity. None takes them all.
+    channels : list of str, default=None
+        The channels to use; None takes every EEG and MEG channel. For arrays, the rows' names.
+    band : (float, float) or None, default=(8, 30)
+        The causal band-pass, in Hz.
+    reference : "average" or list of str, default=None
+        A new reference for the EEG channels.
+    notch : float, default=None
+        The mains frequency in Hz, to take out with its harmonics.
+    sfreq : float, default=None
+        The sampling rate of runs that are arrays, in Hz.
+    window : float, default=1
+        The seconds of signal in a covariance.
+    step : float, default=0.125
+        The seconds between two decisions.
+    dwell : float, default=1
+        The seconds of specific decisions in a row that fire the switch.
+    refractory : float, default=1
+        The seconds of other decisions in a row that re-arm it.
+    evidence : bool, default=False
+        Sum the windows' scores, in place of counting decisions in a row.
+    threshold : float, default=0
+        How far past the boundary a specific window lies, in standard deviations of the
+        calibration's scores. A higher one fires less.
+    max_fp_per_min : float, default=None
+        Choose the threshold, by cross-validation inside the calibration, to allow this many false
+        triggers a minute: in the runs with attempts and, separately, in any runs of rest.
+    attempt_duration : float, default=None
+        The seconds that each attempt lasts. None takes its annotation's duration.
+    recenter : bool, default=False
+        Whiten each session by its own mean in training, and by a running mean in use.
+    adapt : bool, default=False
+        Follow the resting signal during use, without labels. It excludes `recenter`.
+    memory : float, default=60
+        The time constant of `adapt`, in seconds.
+    sub_bands : list of (float, float), default=None
+        Bands inside `band`, in Hz, to use beside the whole of it. None takes what `band` holds of
+        4–8, 8–13, 13–20, 20–30 and 30–45 Hz.
+    n_components : int, default=32
+        More channels than this are reduced to their principal components.
+    shrinkage : float, default=0.2
+        α, above 0 and below 1. A window of a narrow band is too short to fill a covariance, whose
+        logarithm would be mostly noise without it.
+    region_width : float, default=6
+        The region's radius is the median distance of the attempts' windows to its centre, plus
+        this many robust standard deviations. The paper's 3 also rejects the ordinary change from
+        one run to the next, which a learned decision copes with.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The rows of the arrays that it takes once fitted.
+    sfreq_ : float
+        Their sampling rate.
+    filters_ : ndarray, shape (n_components, n_channels)
+        The spatial filters that reference and whiten. The decision is taken on their output.
+    threshold_ : float
+        The threshold in use.
+    bands_ : ndarray, shape (n_bands, 2)
+        The edges in Hz of the whole band, and then of each sub-band.
+    band_weights_ : ndarray, shape (n_bands,)
+        Each band's share of the decision. They sum to 1.
+    separations_ : ndarray, shape (n_bands,)
+        How far apart each band alone puts the two classes in held-out windows, in standard
+        deviations (d′). NaN if the calibration is too short to hold any out.
+    patterns_ : ndarray, shape (n_bands, 2, n_channels)
+        The scalp patterns of the two sources that weigh most in each band, with a peak of 1.
+    power_ratios_ : ndarray, shape (n_bands, 2)
+        Those sources' power during the calibration's attempts, over their power outside them.
+    means_ : ndarray, shape (n_bands, n_components, n_components)
+        M.
+    coef_ : ndarray, shape (n_bands, n_components, n_components)
+        The weights of S, with the bands' shares in them.
+    intercept_ : float
+        The offset of the sum.
+    specific_mean_ : ndarray, shape (n_components, n_components)
+        The centre of the region of interest.
+    radius_ : float
+        Its radius.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten, "Réalisation d'un Brain-Switch EEG par Géométrie
+    Riemannienne", GRETSI 2011.
+
+    Examples
+    --------
+    >>> from spdlearn.data import simulate
+    >>> from spdlearn.switch import TangentSwitch
+    >>> first, second = simulate(
+    ...     sessions=[1], runs=[1, 2], n_classes=1, n_trials=8, montage=6, rate=128, erd=0.9
+    ... )
+    >>> switch = TangentSwitch().fit(first.raw)
+    >>> len(switch.predict(second.raw))  # one trigger for each attempt
+    8
+    >>> switch.bands_[switch.band_weights_.argmax()].tolist()  # the simulated rhythm is at 12 Hz
+    [8.0, 13.0]
+    """
+
+    sub_bands: Sequence[Sequence[float]] | None = None
+    n_components: int = 32
+    shrinkage: float = 0.2
+    region_width: float = 6.0
+
+    _fitted: ClassVar[tuple[str, ...]] = (
+        "bands_",
+        "band_weights_",
+        "separations_",
+        "patterns_",
+        "power_ratios_",
+        "means_",
+        "coef_",
+        "intercept_",
+    )
+
+    def _fit_filters(self, filters: np.ndarray, patterns: np.ndarray) -> None:
+        strongest = slice(-int(self.n_components), None)
+        self.filters_, self._component_patterns = filters[strongest], patterns[strongest]
+        self.bands_ = _bands(self.band, self.sub_bands, self.sfreq_)
+
+    def _bank(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        return self.filters_, [
+            butter(_ORDER, edges, "bandpass", fs=self.sfreq_, output="sos")
+            for edges in self.bands_[1:]
+        ]
+
+    def _fit_rule(self, calibration: Calibration) -> None:
+        whole = calibration.covariances[:, 0]
+        self._fit_region(whole[calibration.specific], whole[calibration.other], self.region_width)
+        training = calibration.take(self._training_windows(calibration))
+        self.means_ = training.covariances.mean(axis=0)
+        self._factorise()
+        tangents = self._tangents(training.covariances)
+
+        by_band = [fit_discriminant(band, training.specific) for band in tangents.swapaxes(0, 1)]
+        self._weigh_bands(replace(training, covariances=tangents))
+        weights = np.array([discriminant.weights for discriminant in by_band])
+        self.coef_ = self.band_weights_[:, None, None] * weights
+        self.intercept_ = float(self.band_weights_ @ [one.intercept for one in by_band])
+        self._find_patterns(weights, training)
+
+    def _training_windows(self, calibration: Calibration) -> np.ndarray:
+        """Return the indices of the labelled windows that are no artefacts.
+
+        A long rest is thinned to as many windows as lie between the attempts, lest the decision
+        learn only what tells one run from another.
+        """
+        rest = np.flatnonzero(calibration.other & calibration.rest)
+        pauses = np.flatnonzero(calibration.other & ~calibration.rest)
+        if MIN_WINDOWS <= len(pauses) < len(rest):
+            rest = rest[np.linspace(0, len(rest) - 1, len(pauses)).astype(int)]
+        labelled = np.sort(np.concatenate([np.flatnonzero(calibration.specific), pauses, rest]))
+        inside = labelled[self._inside(calibration.covariances[labelled, 0])]
+        # An activity so clear that the region holds nothing else is learned against all windows.
+        return inside if calibration.can_train(inside) else labelled
+
+    def _weigh_bands(self, training: Calibration) -> None:
+        """Weigh each band as evidence, by the scores of windows that its discriminant has not seen.
+
+        On its own training windows, even a band of noise separates the classes.
+        """
+        bands = training.covariances.swapaxes(0, 1)
+        scores = np.full((len(training.specific), len(bands)), np.nan)
+        for train, test in training.folds(self.window):
+            if training.can_train(train):
+                for index, band in enumerate(bands):
+                    discriminant = fit_discriminant(band[train], training.specific[train])
+                    scores[test, index] = discriminant.score(band[test])
+        self.separations_ = np.full(len(bands), np.nan)
+        self.band_weights_ = np.full(len(bands), 1 / len(bands))
+        if training.can_train(scored := ~np.isnan(scores[:, 0])):
+            scores, specific = scores[scored], training.specific[scored]
+            deviations = within_deviation(scores, specific)
+            gaps = scores[specific].mean(axis=0) - scores[~specific].mean(axis=0)
+            self.separations_ = gaps / deviations
+            slopes = gaps.clip(0) / deviations**2  # of a Gaussian score's log-likelihood ratio
+            if slopes.any():
+                self.band_weights_ = slopes / slopes.sum()
+
+    def _find_patterns(self, weights: np.ndarray, training: Calibration) -> None:
+        """Describe the sources that each band's strongest spatial filters extract."""
+        values, vectors = eigh(weights)
+        strongest = np.argsort(-np.abs(values))[:, None, :_N_PATTERNS]
+        sources = np.take_along_axis(vectors, strongest, axis=2).mT
+        # A filter's pattern is its output's covariance with each channel (Haufe et al., 2014).
+        patterns = sources @ powm(self.means_, 0.5) @ self._component_patterns
+        peaks = np.take_along_axis(patterns, np.abs(patterns).argmax(axis=2, keepdims=True), axis=2)
+        self.patterns_ = patterns / peaks
+        filters = sources @ self._whiteners
+        powers = (filters @ training.covariances * filters).sum(axis=-1)
+        during, between = powers[training.specific], powers[~training.specific]
+        self.power_ratios_ = np.median(during, axis=0) / np.median(between, axis=0)
+
+    def _tangents(self, covariances: np.ndarray) -> np.ndarray:
+        whitened = congruence(self._whiteners, covariances)
+        return logm((1 - self.shrinkage) * whitened + self.shrinkage * np.eye(len(self.filters_)))
+
+    def _margins(
+        self, covariances: np.ndarray, stretch: float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        margins, both = np.full(len(covariances), -np.inf), np.full((len(covariances), 2), np.nan)
+        both[:, 0] = distances(self._region_whitener, covariances[:, 0])
+        if (inside := both[:, 0] < stretch * self.radius_).any():
+            tangents = self._tangents(covariances[inside])
+            margins[inside] = np.tensordot(tangents, self.coef_, 3) + self.intercept_
+        return margins, both
+
+    def _factorise(self) -> Self:
+        self._region_whitener = whitener(self.specific_mean_)
+        self._whiteners = whitener(self.means_)
+        return self
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return super()._restore(state)._factorise()
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("model.n_components", self.n_components, 1, whole=True)
+        check_number("model.shrinkage", self.shrinkage, 0.001, 0.999)
+        check_number("model.region_width", self.region_width, 0)
+
+
+def _bands(
+    band: Sequence[float] | None, sub_bands: Sequence[Sequence[float]] | None, sfreq: float
+) -> np.ndarray:
+    """Return the edges of the whole band, and then of each sub-band."""
+    low, high = (0, sfreq / 2) if band is None else band
+    if sub_bands is None:
+        edges = np.clip(_RHYTHMS, low, min(high, 0.49 * sfreq))
+        widths = edges[:, 1] - edges[:, 0]
+        edges = edges[(widths >= _NARROWEST) & (widths < high - low)]
+        return np.vstack([(low, high), edges]).astype(float)
+    try:
+        edges = np.array([(start, stop) for start, stop in sub_bands], dtype=float).reshape(-1, 2)
+    except (TypeError, ValueError):
+        edges = np.full((1, 2), np.nan)
+    if not all(
+        low <= start < stop <= high and start > 0 and stop < sfreq / 2 for start, stop in edges
+    ):
+        raise InputError(
+            f"`model.sub_bands`={sub_bands} must be pairs of a lower and a higher frequency inside "
+            f"`data.band`, {low:g} to {high:g} Hz, such as [[8,13],[13,30]]."
+        )
+    return np.vstack([(low, high), edges])
