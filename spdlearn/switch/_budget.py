@@ -1,7 +1,7 @@
 """Choose the threshold that meets a budget of false triggers, from the calibration alone."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -39,37 +39,40 @@ def held_out_scores(
     return scores
 
 
-def choose_threshold(
+def meet_budget(
     calibration: Calibration,
     scores: np.ndarray,
-    make_trigger: Callable[[], Trigger],
+    make_trigger: Callable[[float], Trigger],
+    dwells: Sequence[float],
     step: float,
     budget: float,
-) -> float:
-    """Return the threshold that answers the most attempts within `budget` false triggers a minute.
+) -> tuple[float, float]:
+    """Return the dwell and the threshold that answer the most attempts within the budget.
 
-    The budget must hold in the runs with attempts and in the runs of rest, each by themselves, so
-    that quiet in one cannot pay for firing in the other.
+    `budget` false triggers a minute must hold in the runs with attempts and in the runs of rest,
+    each by themselves, so that quiet in one cannot pay for firing in the other.
 
-    The search comes down from above and stops at the first threshold that exceeds the budget,
-    since a far too low one never re-arms, and so seems to have no false triggers.
+    For each of `dwells`, the search comes down from above and stops at the first threshold that
+    exceeds the budget, since a far too low one never re-arms, and so seems to have no false
+    triggers. Of equals, the first dwell wins.
     """
     times, rest = calibration.time_s, calibration.rest
     allowed_in_use = _allowance(budget, np.sum(~rest) * step / 60, "calibration")
     allowed_at_rest = _allowance(budget, np.sum(rest) * step / 60, "rest") if rest.any() else 0
     breaks = np.flatnonzero(np.diff(times) > 1.5 * step) + 1
     finite = scores[np.isfinite(scores)]
-    top, bottom = finite.max(initial=0), finite.min(initial=0)
+    top, bottom = float(finite.max(initial=0)), float(finite.min(initial=0))
     n_thresholds = min(int((top - bottom) / _RESOLUTION), _MOST_THRESHOLDS) + 2
-    best, most = top, 0
-    for threshold in np.linspace(top, bottom, n_thresholds):
-        stretches = np.split(scores - threshold, breaks)
-        fired = np.concatenate([make_trigger().push(stretch)[0] for stretch in stretches])
-        false = np.isnan(latencies(times[fired & ~rest], calibration.attempts))
-        if false.sum() > allowed_in_use or np.sum(fired & rest) > allowed_at_rest:
-            break
-        if (true := int((~false).sum())) > most:
-            best, most = threshold, true
+    best, most = (dwells[0], top), 0
+    for dwell in dwells:
+        for threshold in np.linspace(top, bottom, n_thresholds).tolist():
+            stretches = np.split(scores - threshold, breaks)
+            fired = np.concatenate([make_trigger(dwell).push(part)[0] for part in stretches])
+            false = np.isnan(latencies(times[fired & ~rest], calibration.attempts))
+            if false.sum() > allowed_in_use or np.sum(fired & rest) > allowed_at_rest:
+                break
+            if (true := int((~false).sum())) > most:
+                best, most = (dwell, threshold), true
     if not most:
         warnings.warn(
             f"Within {budget:g} false triggers a minute, the switch answers none of the "
@@ -77,7 +80,7 @@ def choose_threshold(
             DataWarning,
             stacklevel=2,
         )
-    return float(best)
+    return best
 
 
 def _allowance(budget: float, minutes: float, kind: str) -> float:

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from spdlearn._base import DataWarning, InputError, Savable, check_number, congruence, name_all
 from spdlearn.data import Preprocessing, Recording, standard_names
 from spdlearn.data.preprocessing import block_size, common_channels, design
-from spdlearn.switch._budget import choose_threshold, held_out_scores
+from spdlearn.switch._budget import held_out_scores, meet_budget
 from spdlearn.switch._calibration import (
     Calibration,
     check_enough,
@@ -92,9 +92,9 @@ class Switch(Savable, BaseEstimator):
         recordings = as_runs(X, self.sfreq, self.channels)
         calibration = self._calibration(recordings, self._attempts(X, recordings, y))
         self._fit_scaled_rule(calibration)
-        self.threshold_ = float(self.threshold)
+        self.dwell_, self.threshold_ = float(self.dwell), float(self.threshold)
         if self.max_fp_per_min is not None:
-            self.threshold_ = self._meet_budget(calibration, self.max_fp_per_min)
+            self.dwell_, self.threshold_ = self._meet_budget(calibration, self.max_fp_per_min)
         return self
 
     def stream(self) -> Detector:
@@ -215,9 +215,10 @@ class Switch(Savable, BaseEstimator):
             bank=bank,
         )
 
-    def _trigger(self) -> Trigger:
-        dwell, refractory = (max(1, round(s / self.step)) for s in (self.dwell, self.refractory))
-        return Trigger(dwell, refractory, evidence=self.evidence)
+    def _trigger(self, dwell: float | None = None) -> Trigger:
+        seconds = self.dwell_ if dwell is None else dwell, self.refractory
+        to_fire, to_rearm = (max(1, round(own / self.step)) for own in seconds)
+        return Trigger(to_fire, to_rearm, evidence=self.evidence)
 
     @property
     def _length(self) -> int:
@@ -288,7 +289,7 @@ class Switch(Savable, BaseEstimator):
         deviations = [kind - np.median(kind) for kind in kinds if len(kind)]
         self.spread_ = robust_deviation(np.concatenate(deviations)) or 1.0
 
-    def _meet_budget(self, calibration: Calibration, budget: float) -> float:
+    def _meet_budget(self, calibration: Calibration, budget: float) -> tuple[float, float]:
         def fit_and_score(train: np.ndarray, test: np.ndarray) -> np.ndarray:
             inner = copy.copy(self)
             with warnings.catch_warnings(action="ignore", category=DataWarning):
@@ -296,7 +297,19 @@ class Switch(Savable, BaseEstimator):
             return inner._judge(calibration.covariances[test])[0]
 
         scores = held_out_scores(calibration, fit_and_score, self.window)
-        return choose_threshold(calibration, scores, self._trigger, self._hop / self.sfreq_, budget)
+        step = self._hop / self.sfreq_
+        return meet_budget(calibration, scores, self._trigger, self._dwells(), step, budget)
+
+    def _dwells(self) -> list[float]:
+        """Return the dwells among which a budget chooses."""
+        return [float(self.dwell)]
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        switch = super()._restore(state)
+        if "dwell_" not in cls._fitted_names():  # only a switch that may lengthen it stores it
+            switch.dwell_ = float(switch.dwell)
+        return switch
 
     def _check_parameters(self) -> None:
         check_number("model.step", self.step, 0.001)

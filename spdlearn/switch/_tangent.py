@@ -77,13 +77,16 @@ class TangentSwitch(RegionSwitch):
         4–8, 8–13, 13–20, 20–30 and 30–45 Hz.
     n_components : int, default=32
         More channels than this are reduced to their principal components.
-    shrinkage : float, default=0.2
+    shrinkage : float, default=0.3
         α, above 0 and below 1. A window of a narrow band is too short to fill a covariance, whose
         logarithm would be mostly noise without it.
     region_width : float, default=6
         The region's radius is the median distance of the attempts' windows to its centre, plus
         this many robust standard deviations. The paper's 3 also rejects the ordinary change from
         one run to the next, which a learned decision copes with.
+    max_dwell : float or None, default=2
+        To meet `max_fp_per_min`, the dwell may be lengthened up to these seconds, where that
+        answers more attempts than a higher threshold does. None keeps `dwell`.
 
     Attributes
     ----------
@@ -95,6 +98,8 @@ class TangentSwitch(RegionSwitch):
         The spatial filters that reference and whiten. The decision is taken on their output.
     threshold_ : float
         The threshold in use.
+    dwell_ : float
+        The dwell in use.
     bands_ : ndarray, shape (n_bands, 2)
         The edges in Hz of the whole band, and then of each sub-band.
     band_weights_ : ndarray, shape (n_bands,)
@@ -138,10 +143,12 @@ class TangentSwitch(RegionSwitch):
 
     sub_bands: Sequence[Sequence[float]] | None = None
     n_components: int = 32
-    shrinkage: float = 0.2
+    shrinkage: float = 0.3
     region_width: float = 6.0
+    max_dwell: float | None = 2.0
 
     _fitted: ClassVar[tuple[str, ...]] = (
+        "dwell_",
         "bands_",
         "band_weights_",
         "separations_",
@@ -244,6 +251,11 @@ class TangentSwitch(RegionSwitch):
             margins[inside] = np.tensordot(tangents, self.coef_, 3) + self.intercept_
         return margins, both
 
+    def _dwells(self) -> list[float]:
+        # A resting rhythm fades by itself as deeply as in an attempt, but not for as long.
+        longest = max(self.dwell, self.max_dwell or 0)
+        return np.unique(np.linspace(self.dwell, longest, 3)).tolist()
+
     def _factorise(self) -> Self:
         self._region_whitener = whitener(self.specific_mean_)
         self._whiteners = whitener(self.means_)
@@ -258,6 +270,8 @@ class TangentSwitch(RegionSwitch):
         check_number("model.n_components", self.n_components, 1, whole=True)
         check_number("model.shrinkage", self.shrinkage, 0.001, 0.999)
         check_number("model.region_width", self.region_width, 0)
+        if self.max_dwell is not None:
+            check_number("model.max_dwell", self.max_dwell, 0)
 
 
 def _bands(
