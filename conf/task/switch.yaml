@@ -7,6 +7,7 @@ defaults:
 
 task:
   name: switch
-  baseline: true  # also run the other switch on the same folds, for comparison
+  baseline: true   # also run riemann_switch and csp_switch on the same folds, for comparison
+  rest_share: 0.0  # the first share of each rest run trains the switch, and the remainder tests it
 
 interpret: false

@@ -3,8 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,15 @@ from spdlearn.switch._trigger_scores import (
 
 @dataclass(frozen=True)
 class Run:
-    """A recording, or the piece of one from `start` seconds on. Without attempts it is rest."""
+    """A recording, or the piece of one from `start` seconds on. Without attempts it is rest.
+
+    `n_sessions` counts the sessions that one and the same rest run is tested with.
+    """
 
     recording: Recording
     attempts: np.ndarray
     start: float = 0.0
+    n_sessions: int = 1
 
     @property
     def session(self) -> tuple[str, str]:
@@ -40,6 +44,14 @@ class Run:
     @property
     def is_rest(self) -> bool:
         return not len(self.attempts)
+
+    def piece(self, start: int, stop: int, attempts: np.ndarray) -> Self:
+        """Return these samples as a run, with those of the attempts that belong to it."""
+        raw = self.recording.raw
+        first, last = np.array([start, max(start, stop - 1)]) / raw.info["sfreq"]
+        recording = replace(self.recording, raw=raw.copy().crop(first, last, verbose="error"))
+        attempts = attempts - (first, 0)
+        return replace(self, recording=recording, attempts=attempts, start=self.start + first)
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """Return these columns after the run's subject, session and name."""

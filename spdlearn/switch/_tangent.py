@@ -295,4 +295,5 @@ def _bands(
             f"`model.sub_bands`={sub_bands} must be pairs of a lower and a higher frequency inside "
             f"`data.band`, {low:g} to {high:g} Hz, such as [[8,13],[13,30]]."
         )
-    return np.vstack([(low, high), edges])
+    distinct = dict.fromkeys(map(tuple, [(low, high), *edges]))
+    return np.array(list(distinct), dtype=float)

@@ -8,10 +8,21 @@ from dataclasses import fields, replace
 import pandas as pd
 from omegaconf import DictConfig
 
-from spdlearn._base import DataWarning, InputError, check_choice, listed, natural, say, show_table
-from spdlearn.data import Preprocessing, Recording, class_events
+from spdlearn._base import (
+    DataWarning,
+    InputError,
+    check_choice,
+    check_number,
+    listed,
+    natural,
+    ordered,
+    say,
+    show_table,
+)
+from spdlearn.data import Preprocessing, Recording, channel_table, class_events
 from spdlearn.evaluation.switch import (
     Plan,
+    band_table,
     by_session,
     cone_table,
     curve_table,
@@ -19,6 +30,7 @@ from spdlearn.evaluation.switch import (
     event_summary,
     fit_switch,
     make_plans,
+    pattern_table,
     run_fold,
 )
 from spdlearn.results import ResultFolder
@@ -28,8 +40,10 @@ from spdlearn.switch import (
     RiemannSwitch,
     Run,
     Switch,
+    TangentSwitch,
     Tested,
     find_attempts,
+    minutes_to_vouch,
     run_switch,
     trigger_table,
     warn_of_faults,
@@ -37,7 +51,8 @@ from spdlearn.switch import (
 from spdlearn.tasks._data import load_recordings, preprocessing
 from spdlearn.tasks._job import build, writes_results
 
-_SWITCHES = {"riemann_switch": RiemannSwitch, "csp_switch": CSPSwitch}
+_BASELINES = {"riemann_switch": RiemannSwitch, "csp_switch": CSPSwitch}
+_SWITCHES = (*_BASELINES, "tangent_switch")
 
 
 @writes_results
@@ -47,6 +62,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     check_choice("align", cfg.align, ("none", "recenter"))
     if cfg.band_from != "none":
         raise InputError("band_from applies to task=decode. Give the switch its band in data.band.")
+    rest_share = check_number("task.rest_share", cfg.task.rest_share, 0, 0.95)
     settings = preprocessing(cfg)
     if settings.reject is not None:
         message = "data.reject does not apply to a switch, which has to decide on every window."
@@ -59,21 +75,28 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     switch._check_parameters()
     runs = list(map(Run, recordings, find_attempts(recordings, None, switch.attempt_duration)))
     _describe(folder, runs, classes)
+    _describe_rest(folder, runs, rest_share, switch)
 
-    switches = {cfg.model.name: switch} | (_baseline(switch) if cfg.task.baseline else {})
+    switches = {cfg.model.name: switch} | (_baselines(switch) if cfg.task.baseline else {})
     tables, models = defaultdict(list), {}
-    for plan in make_plans(runs, cfg.protocol.name, cfg.protocol.get("n_folds", 5)):
+    for plan in make_plans(runs, cfg.protocol.name, cfg.protocol.get("n_folds", 5), rest_share):
         for name, each in switches.items():
             for file, table in _cross_validate(each, name, plan, cfg, main=each is switch):
                 tables[file].append(table)
         final = fit_switch(switch, plan.runs)
         tables["cone.csv"].append(cone_table(final, plan.runs[0]))
-        origin = {"model": cfg.model.name, "data": cfg.data.name, "seed": cfg.seed}
-        origin |= {"subject": plan.group.subject, "session": plan.group.session}
+        whose = {"subject": plan.group.subject, "session": plan.group.session}
+        if isinstance(final, TangentSwitch):
+            tables["bands.csv"].append(pd.DataFrame({**whose, **band_table(final)}))
+            tables["patterns.csv"].append(pd.DataFrame({**whose, **pattern_table(final)}))
+        origin = {"model": cfg.model.name, "data": cfg.data.name, "seed": cfg.seed, **whose}
         models[plan.group.name] = _trained(final, settings, classes, origin)
 
     for name, trained in models.items():
         trained.save(folder.file(f"models/{name}.safetensors"))
+    if "patterns.csv" in tables:
+        channels = channel_table(recordings[0].raw.info)
+        tables["channels.csv"].append(channels[channels["channel"].isin(final.ch_names_)])
     attempts = [
         run.table(onset_s=run.attempts[:, 0], duration_s=run.attempts[:, 1]) for run in runs
     ]
@@ -131,10 +154,10 @@ def _cross_validate(
         )
 
 
-def _baseline(switch: Switch) -> dict[str, Switch]:
-    """Return the other switch, with the settings that the two share."""
+def _baselines(switch: Switch) -> dict[str, Switch]:
+    """Return the paper's switches, other than this one, with the settings that all share."""
     shared = {field.name: getattr(switch, field.name) for field in fields(Switch)}
-    return {name: kind(**shared) for name, kind in _SWITCHES.items() if kind is not type(switch)}
+    return {name: kind(**shared) for name, kind in _BASELINES.items() if kind is not type(switch)}
 
 
 def _trained(
@@ -161,10 +184,57 @@ def _describe(folder: ResultFolder, runs: Sequence[Run], classes: Sequence[str])
     for run in runs:
         for note in run.recording.notes:
             folder.note(note)
-    if rest := [run.recording.source for run in runs if run.is_rest]:
+
+
+def _describe_rest(folder: ResultFolder, runs: Sequence[Run], share: float, switch: Switch) -> None:
+    """Say what becomes of the rest runs, and how much rest a budget needs to hold there."""
+    rest = [run for run in runs if run.is_rest]
+    sources = listed([run.recording.source for run in rest], 3)
+    if share:
+        _check_rest(rest, share, switch.window)
         folder.note(
-            f"Taken as rest, and never trained on, as they have no attempt: {listed(rest, 3)}."
+            f"Taken as rest, as they have no attempt: {sources}. In each fold, their first "
+            f"{share:.0%} trains and the remainder tests. The saved switch learns from all of them."
         )
+        resting = {run.recording.subject for run in rest}
+        if lacking := ordered(
+            run.recording.subject for run in runs if run.recording.subject not in resting
+        ):
+            message = f"There is no rest run to train on for subject {listed(lacking)}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    elif rest:
+        folder.note(f"Taken as rest, and never trained on, as they have no attempt: {sources}.")
+    if (budget := switch.max_fp_per_min) is None:
+        return
+    needed = minutes_to_vouch(budget) / (share or 0.5)
+    seconds: dict[str, float] = defaultdict(float)
+    for run in rest:
+        seconds[run.recording.subject] += run.duration
+    if not share:
+        folder.note(
+            f"The budget does not cover a long rest. For that, give each subject {needed:.3g} min "
+            "or more of runs without attempts, and set task.rest_share=0.5."
+        )
+    elif (shortest := min(seconds.values()) / 60) < needed:
+        folder.note(
+            f"With task.rest_share={share:g}, a budget of {budget:g} a minute needs {needed:.3g} "
+            f"min of rest runs or more for each subject, and one has {shortest:.1f} min."
+        )
+
+
+def _check_rest(rest: Sequence[Run], share: float, window: float) -> None:
+    if not rest:
+        raise InputError(
+            f"`task.rest_share={share:g}` needs a run of rest, and every run has attempts. Add a "
+            "run without any, or set it to 0."
+        )
+    for run in rest:
+        if min(share, 1 - share) * run.duration < 2 * window:
+            raise InputError(
+                f"{run.recording.source} lasts {run.duration:.0f} s, too little for "
+                f"`task.rest_share={share:g}` to leave two windows in each part. Leave it out, or "
+                "split it more evenly."
+            )
 
 
 def _minutes(runs: Sequence[Run]) -> str:

@@ -6,21 +6,19 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
 from spdlearn._base import DataWarning, InputError, check_number, listed, ordered
 from spdlearn.evaluation._protocols import Group, split
-from spdlearn.switch import Run, Switch, Tested, draw_shifts, label_windows, score_outcomes
-
-THRESHOLDS = np.linspace(-1, 4, 21)
+from spdlearn.switch import Run, Switch, Tested
 
 
 @dataclass(frozen=True)
 class Plan:
     """The runs that are cross-validated together: all of them, and each fold's two sides.
 
-    Rest runs are never trained on. They are tested with every fold that tests their session.
+    A rest run is tested by every fold that tests its session. If it is split, its first part
+    trains every fold that trains on its session, and only the remainder is tested.
     """
 
     group: Group
@@ -28,8 +26,13 @@ class Plan:
     folds: list[tuple[list[Run], list[Run]]]
 
 
-def make_plans(runs: Sequence[Run], protocol: str, n_folds: int) -> list[Plan]:
-    """Split by a protocol. `within_session` cuts a session into consecutive stretches."""
+def make_plans(
+    runs: Sequence[Run], protocol: str, n_folds: int, rest_share: float = 0
+) -> list[Plan]:
+    """Split by a protocol. `within_session` cuts a session into consecutive stretches.
+
+    `rest_share` is the part of each rest run, from its start, that is trained on.
+    """
     active = [run for run in runs if not run.is_rest]
     sessions = ordered(run.session for run in active)
     pieces, names = active, [run.recording.run for run in active]
@@ -57,26 +60,34 @@ def make_plans(runs: Sequence[Run], protocol: str, n_folds: int) -> list[Plan]:
         message = f"Left out {sources}: no run of that subject has an attempt."
         warnings.warn(message, DataWarning, stacklevel=2)
 
-    def with_rest(test: list[Run]) -> list[Run]:
-        own = {run.session for run in test}
-        # A rest run in a session of its own goes with each session of its subject.
-        return test + [
-            replace(run, recording=replace(run.recording, session=session))
-            for run in rest
-            for subject, session in ordered(own)
-            if run.session == (subject, session)
-            or (run.session not in sessions and run.session[0] == subject)
-        ]
+    early, late = _split_rest(rest, rest_share)
+
+    def with_rest(chosen: list[Run], parts: list[Run], *, once: bool) -> list[Run]:
+        """Add the rest of these runs' sessions: under the name of each session, or `once`."""
+        joined, present = list(chosen), ordered(run.session for run in chosen)
+        for part in parts:
+            # A rest run in a session of its own goes with each session of its subject.
+            homes = [own for own in sessions if own[0] == part.session[0]]
+            homes = [part.session] if part.session in homes else homes
+            names = [name for subject, name in present if (subject, name) in homes]
+            for name in names[:1] if once else names:
+                recording = replace(part.recording, session=name)
+                joined.append(replace(part, recording=recording, n_sessions=len(homes)))
+        return joined
 
     plans = []
     for group in split(protocol, subject=subject, session=session, run=np.array(names)):
         own = [pieces[i] for i in group.index]
         folds = [
-            ([own[i] for i in fold.train], with_rest([own[i] for i in fold.test]))
+            (
+                with_rest([own[i] for i in fold.train], early, once=True),
+                with_rest([own[i] for i in fold.test], late, once=False),
+            )
             for fold in group.folds
         ]
         covered = {piece.session for piece in own}
-        plans.append(Plan(group, [run for run in active if run.session in covered], folds))
+        whole = [run for run in active if run.session in covered]
+        plans.append(Plan(group, with_rest(whole, rest if early else [], once=True), folds))
     return plans
 
 
@@ -93,7 +104,7 @@ def run_fold(switch: Switch, train: Sequence[Run], test: Sequence[Run]) -> list[
     """
     fitted, judges = fit_switch(switch, train), {}
     for session in {run.session for run in test} if switch.recenter else ():
-        seen = [run.recording for run in train if run.session == session]
+        seen = [run.recording for run in train if run.session == session and not run.is_rest]
         new = [run.recording for run in test if run.session == session and not run.is_rest]
         judges[session] = fitted._recentred_judge(seen or new)
     tested = []
@@ -103,39 +114,16 @@ def run_fold(switch: Switch, train: Sequence[Run], test: Sequence[Run]) -> list[
     return tested
 
 
-def curve_table(tested: Sequence[Tested], seed: int) -> pd.DataFrame:
-    """Return the scores that the test runs would have had at each of `THRESHOLDS`."""
-    rows, active = [], [one for one in tested if not one.run.is_rest]
-    for threshold in THRESHOLDS:
-        outcomes = [one.outcome(threshold) for one in active]
-        chance = score_outcomes(outcomes, draw_shifts(outcomes, 53, seed))
-        chance = {f"chance_{name}": chance[name] for name in ("tpr", "fp_per_min")}
-        rows.append({"threshold": threshold} | score_outcomes(outcomes) | chance)
-    return pd.DataFrame(rows)
-
-
-def cone_table(switch: Switch, run: Run) -> pd.DataFrame:
-    """Return a run's covariances at the two channels whose power changes most in attempts."""
-    windows = switch._windower(switch.levels_).push(switch._read(run.recording))
-    used = np.flatnonzero(switch.filters_.any(axis=0))
-    if windows is None or len(used) < 2:
-        return pd.DataFrame()
-    kinds = label_windows(windows.end, switch._length, run.attempts, switch.sfreq_)
-    specific, other = (windows.covariances[kind & (windows.fault == "")] for kind in kinds)
-    if not len(specific) or not len(other):
-        return pd.DataFrame()
-    during, between = (np.log(kind[:, used, used]) for kind in (specific, other))
-    change = np.abs(np.median(during, axis=0) - np.median(between, axis=0))
-    i, j = used[np.sort(np.argsort(change)[-2:])]
-    both = np.concatenate([specific, other])
-    return run.table(
-        label=np.repeat(["specific", "other"], [len(specific), len(other)]),
-        first=switch.ch_names_[i],
-        second=switch.ch_names_[j],
-        first_power=both[:, i, i],
-        second_power=both[:, j, j],
-        covariance=both[:, i, j],
-    )[:: 1 + len(both) // 1000]
+def _split_rest(rest: list[Run], share: float) -> tuple[list[Run], list[Run]]:
+    """Return the first `share` of each run, and the remainder."""
+    if not share:
+        return [], rest
+    early, late = [], []
+    for run in rest:
+        cut = round(share * run.recording.raw.n_times)
+        early.append(run.piece(0, cut, run.attempts))
+        late.append(run.piece(cut, run.recording.raw.n_times, run.attempts))
+    return early, late
 
 
 def _cut(runs: list[Run], n_folds: int) -> Iterator[tuple[Run, int]]:
@@ -155,6 +143,4 @@ def _cut(runs: list[Run], n_folds: int) -> Iterator[tuple[Run, int]]:
         sfreq = raw.info["sfreq"]
         edges = [0, *np.round((pauses + onsets[firsts]) / 2 * sfreq), raw.n_times]
         for (start, stop), fold in zip(pairwise(edges), np.unique(folds), strict=True):
-            piece = raw.copy().crop(start / sfreq, max(start, stop - 1) / sfreq, verbose="error")
-            attempts = run.attempts[folds == fold] - (start / sfreq, 0)
-            yield Run(replace(run.recording, raw=piece), attempts, start / sfreq), fold
+            yield run.piece(start, stop, run.attempts[folds == fold]), fold

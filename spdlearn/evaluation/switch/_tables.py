@@ -25,6 +25,7 @@ def event_scores(tested: Sequence[Tested], *, model: str, fold: int, seed: int) 
                     "rest_fp_per_min": score_outcomes(rest)["fp_per_min"] if rest else np.nan,
                     "rest_minutes": minutes(rest),
                     "threshold": switch.threshold_,
+                    "dwell_s": switch.dwell_,
                     "align": "recenter" if switch.recenter else "none",
                 }
             )
@@ -39,15 +40,19 @@ def by_session(tested: Sequence[Tested]) -> dict[tuple[str, str], list[Tested]]:
 
 
 def event_summary(scores: pd.DataFrame) -> pd.DataFrame:
-    """Return each model's scores over each subject's folds, above a row of their chance levels."""
+    """Return each model's scores over each subject's folds, and their chance levels."""
     rows = []
     for subject, own in by_subject(scores):
         for model, folds in own.groupby("model", sort=False):
-            rest = _mean(folds["rest_fp_per_min"], folds["rest_minutes"])
-            rows += [
-                {"subject": subject, "model": model, **pool(folds), "rest_fp_per_min": rest},
-                {"subject": subject, "model": "(its chance)", **pool(folds, "chance_")},
-            ]
+            pooled, chance = pool(folds), pool(folds, "chance_")
+            row: dict[str, object] = {"subject": subject, "model": model}
+            for name in METRICS:
+                row[name] = pooled[name]
+                if name in ("ppv", "tpr", "fp_per_min"):
+                    row[f"chance_{name}"] = chance[name]
+            row["tp"] = round(pooled["tp"])
+            row["rest_fp_per_min"] = _mean(folds["rest_fp_per_min"], folds["rest_minutes"])
+            rows.append(row)
     table = pd.DataFrame(rows)
     return table if scores["rest_minutes"].any() else table.drop(columns="rest_fp_per_min")
 

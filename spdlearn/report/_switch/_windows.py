@@ -1,4 +1,4 @@
-"""The page of `task=switch`: the scores, the trade-off, and the paper's four figures."""
+"""The paper's four figures: the cone, the region, the decision, and the triggers over time."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from spdlearn.evaluation.switch import event_summary, pool
 from spdlearn.report._sections import (
     BLACK,
     BLUE,
@@ -21,70 +20,21 @@ from spdlearn.report._sections import (
 )
 from spdlearn.results import ResultFolder
 
-_MODELS = {"riemann_switch": ("Riemannian switch", BLUE), "csp_switch": ("CSP + LDA", ORANGE)}
 _KINDS = {"other": ("between attempts", ORANGE), "specific": ("during attempts", BLUE)}
-_HEADINGS = {
-    "subject": "Subject",
-    "model": "Model",
-    "ppv": "PPV",
-    "tpr": "TPR",
-    "tp": "True triggers",
-    "fp_per_min": "False a minute",
-    "latency_s": "Latency (s)",
-    "rest_fp_per_min": "False a minute at rest",
-}
 _SHOWN = 180.0  # seconds of a run
 
 
-def sections(folder: ResultFolder) -> Iterator[Section]:
-    """Yield the scores of every subject, and the windows of the first one's first fold."""
-    files = [name for name in ("scores.csv", "baseline.csv") if folder.has(name)]
-    scores = pd.concat(map(folder.read_table, files), ignore_index=True)
-    yield scores_section(scores)
-    yield _trade_off(folder.read_table("curves.csv"), scores)
+def window_sections(folder: ResultFolder) -> Iterator[Section]:
+    """Yield the windows of the first subject's first fold."""
     if folder.has("cone.csv"):
         yield _cone(_first(folder.read_table("cone.csv"), "subject", "session"))
     decisions = _first(folder.read_table("decisions.csv"), "subject", "session", "fold")
-    if len(riemann := decisions[decisions["model"] == "riemann_switch"]):
-        yield _distances(riemann)
-        if riemann["to_other"].notna().any():
-            yield _boundary(riemann)
+    if len(with_region := decisions[decisions["radius"].notna()]):
+        with_region = _first(with_region, "model")
+        yield _distances(with_region)
+        if with_region["to_other"].notna().any():
+            yield _boundary(with_region)
     yield _timeline(_first(decisions, "model", "run"), folder)
-
-
-def scores_section(scores: pd.DataFrame) -> Section:
-    """Show the rows of a switch's scores.csv, pooled for each subject."""
-    table = event_summary(scores)
-    table["tp"] = [f"{round(count, 1):g}" for count in table["tp"]]
-    text = (
-        "The first trigger between an attempt's onset and 1 s after its end is true, and every "
-        "other is false. PPV is the share of triggers that are true, and TPR the share of attempts "
-        "that have one. Chance is what the same triggers score when they are shifted in time."
-    )
-    return Section("Scores", text, table=table.rename(columns=_HEADINGS))
-
-
-def _trade_off(curves: pd.DataFrame, scores: pd.DataFrame) -> Section:
-    figure = new_figure(7.5, 3.8)
-    ax = figure.subplots()
-    for model, own in curves.groupby("model", sort=False):
-        name, colour = _MODELS[model]
-        mean = own.groupby("threshold").mean(numeric_only=True)
-        mean = mean.loc[mean["tpr"].idxmax() :]  # below that, the switch fails to re-arm
-        ax.plot(mean["fp_per_min"], 100 * mean["tpr"], ".-", color=colour, label=name)
-        chance = mean["chance_fp_per_min"], 100 * mean["chance_tpr"]
-        ax.plot(*chance, ":", color=colour, label="its chance")
-        sessions = scores[scores["model"] == model].groupby(["subject", "session"])
-        used = pd.DataFrame([pool(rows) for _, rows in sessions]).mean()
-        ax.plot(used["fp_per_min"], 100 * used["tpr"], "o", color=colour, mec=BLACK, ms=9)
-    ax.plot([], [], "o", color="white", mec=BLACK, ms=9, label="the threshold in use")
-    ax.set(xlabel="False triggers a minute", ylabel="TPR (%)", ylim=(-2, 102))
-    figure.legend(loc="outside right upper")
-    text = (
-        "What other thresholds would have scored on the test runs, averaged over sessions. A point "
-        "chosen from this curve would be fitted to the test data: use model.max_fp_per_min."
-    )
-    return Section("TPR against false triggers", text, figure, name="trade-off")
 
 
 def _cone(windows: pd.DataFrame) -> Section:
