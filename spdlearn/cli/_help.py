@@ -36,6 +36,7 @@ Keys (the default first)
                  reference notch reject proj
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
                  tsmnet braindecode spd_learn network riemann_switch csp_switch
+                 tangent_switch
                  or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet
   tune.KEY=      [a,b,c] chooses model.KEY inside each training fold
   trust=         your own classes that a saved model may import, such as my_package.MyNet

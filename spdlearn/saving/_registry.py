@@ -24,6 +24,7 @@ _CLASSES = {
     "source.SourceClassifier": "spdlearn.source:SourceClassifier",
     "switch.CSPSwitch": "spdlearn.switch:CSPSwitch",
     "switch.RiemannSwitch": "spdlearn.switch:RiemannSwitch",
+    "switch.TangentSwitch": "spdlearn.switch:TangentSwitch",
 }
 
 
