@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from spdlearn.data import (
     read_moabb,
     read_physionet,
 )
-from spdlearn.data.preprocessing import adapt_trials, unused_settings, whole_trial
+from spdlearn.data.preprocessing import adapt_trials, unused_settings, whole_trial, without
 from spdlearn.data.readers import (
     bci_iv_2a_files,
     bids_files,
@@ -103,7 +103,7 @@ def as_trials(
         for key, reason in unused.items():
             message = f"data.{key} cannot apply to {source_of(cfg)}: {reason}."
             warnings.warn(message, DataWarning, stacklevel=2)
-        settings = replace(settings, **dict.fromkeys(unused))
+        settings = without(settings, unused)
     return adapt_trials(data, settings, labelled=labelled, source=source_of(cfg))
 
 

@@ -90,7 +90,7 @@ def reload_trials(results: str | Path, *, trust: Trust = None) -> Trials:
     if "proj" not in yaml.safe_load((folder.path / "config.yaml").read_bytes())["data"]:
         # Release 0.1.0, which lacks this key, applied no projectors and never filtered arrays.
         unused = ("band", "window", "notch") if target.endswith("read_arrays") else ()
-        config["data"] = config["data"] | {"proj": False} | dict.fromkeys(unused)
+        config["data"] = folder.config["data"] | {"proj": False} | dict.fromkeys(unused)
     trials = load_trials(OmegaConf.create(_literal(config)))
     tested = folder.read_table("predictions.csv").sort_values("trial")
     origin = {"label": trials.y, "subject": trials.subject, "session": trials.session}

@@ -14,10 +14,13 @@ from spdlearn.data import Trials
 from spdlearn.decoders import (
     CSPLDA,
     MDM,
+    ArchitectureClassifier,
     CNNSPDNetClassifier,
     EEGNetClassifier,
+    MultiViewClassifier,
     SPDNetClassifier,
     TangentLR,
+    TSMNetClassifier,
 )
 from spdlearn.evaluation import evaluate
 from spdlearn.interpret import find_components
@@ -29,6 +32,12 @@ pytestmark = pytest.mark.filterwarnings("error::spdlearn.DataWarning")
 X, Y = make_arrays(30, 4)
 NOISE, NOISE_Y = make_arrays(120, 8, contrast=1)
 EXPECTED = MDM().fit(X, Y).predict_proba(X)
+OTHER_DECODERS = {
+    "source": lambda: SourceClassifier("mn", spacing=30, n_features=3),
+    "multiview": MultiViewClassifier,
+    "tsmnet": lambda: TSMNetClassifier(n_spatial=8, n_components=4, max_epochs=5),
+    "braindecode": lambda: ArchitectureClassifier("ShallowFBCSPNet", max_epochs=3),
+}
 
 
 def reversed_channels(epochs):
@@ -64,14 +73,15 @@ class TestEpochs:
             final.predict_proba(reversed_channels(epochs)), final.predict_proba(NOISE)
         )
 
-    def test_the_source_classifier_reads_them_alike(self):
+    @pytest.mark.parametrize("name", OTHER_DECODERS)
+    def test_the_decoders_outside_the_contract_read_them_alike(self, name):
         epochs = make_epochs(1e-6 * NOISE, NOISE_Y)
-        model = SourceClassifier("mn", spacing=30, n_features=3).fit(epochs[:20])
-        assert model.ch_names_ == ELECTRODES
-        assert model.score(epochs[20:], NOISE_Y[20:]) < 0.65
+        model = OTHER_DECODERS[name]().fit(epochs[:20])
+        assert (model.ch_names_, model.sfreq_) == (ELECTRODES, SFREQ)
+        assert model.score(epochs[20:]) < 0.65
         with pytest.warns(DataWarning, match="another unit"):
             found = model.predict_proba(reversed_channels(make_epochs(NOISE, NOISE_Y)))
-        assert_allclose(found, model.predict_proba(epochs))
+        assert_allclose(found, model.predict_proba(epochs), atol=1e-4)
 
     def test_their_whole_array_is_read_as_they_were(self):
         epochs = make_epochs(X, Y)

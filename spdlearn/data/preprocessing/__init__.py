@@ -28,5 +28,5 @@ from spdlearn.data.preprocessing._precut import (
 )
 from spdlearn.data.preprocessing._reconcile import Channels, common_channels
 from spdlearn.data.preprocessing._samples import read_samples, spans
-from spdlearn.data.preprocessing._settings import AS_THEY_ARE, Preprocessing, positive
+from spdlearn.data.preprocessing._settings import AS_THEY_ARE, Preprocessing, positive, without
 from spdlearn.data.preprocessing._whole_trial import whole_trial

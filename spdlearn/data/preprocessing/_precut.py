@@ -13,7 +13,7 @@ from spdlearn.data._events import label_names
 from spdlearn.data.preprocessing._filters import design, filter_zero_phase, rate_ratio, resample
 from spdlearn.data.preprocessing._reconcile import common_channels, common_rate
 from spdlearn.data.preprocessing._samples import spans
-from spdlearn.data.preprocessing._settings import Preprocessing
+from spdlearn.data.preprocessing._settings import Preprocessing, without
 
 
 def adapt_trials(
@@ -27,7 +27,7 @@ def adapt_trials(
     notes = list(trials.notes)
     if unused := unused_settings(trials, settings):
         notes += [f"data.{key} did not apply to {source}: {why}." for key, why in unused.items()]
-        settings = replace(settings, **dict.fromkeys(unused))
+        settings = without(settings, unused)
 
     own_rate = trials.sfreq or settings.sfreq
     sfreq = own_rate

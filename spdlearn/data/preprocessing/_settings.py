@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -70,6 +70,12 @@ class Preprocessing:
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
+
+
+def without(settings: Preprocessing, keys: Iterable[str]) -> Preprocessing:
+    """Return the settings with these steps turned off."""
+    turned_off: dict[str, Any] = dict.fromkeys(keys)
+    return replace(settings, **turned_off)
 
 
 def positive(key: str, value: Any) -> float | None:
