@@ -103,10 +103,9 @@ def as_trials(data: Any, y: ArrayLike | None = None) -> Trials:
         data = replace(data, y=as_texts("y", y, len(data)))
     elif y is not None:
         raise InputError("y is for trials that are already cut. A recording's events label it.")
-    elif isinstance(data, str | Path) and isinstance(data := opened(data), Trials):
-        data = adapt_trials(data, AS_THEY_ARE)
-    if not isinstance(data := opened(data), Trials):
-        return cut_recordings(data, AS_THEY_ARE if is_cut(data) else Preprocessing())
+    elif not isinstance(data, Trials):
+        data = opened(data)
+        return cut_trials(data, AS_THEY_ARE if is_cut(data) else Preprocessing())
     check_finite(checked_array(data.X), "X", data.ch_names)
     if not (labelled := data.y.astype(str) != "").any():
         raise InputError("The trials have no labels. Give y, with one label for each trial.")

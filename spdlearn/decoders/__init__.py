@@ -12,7 +12,6 @@ from spdlearn.decoders._recenter import (
     InputMap,
     RunningMean,
     needs_sensor_space,
-    power,
     riemannian_mean,
 )
 from spdlearn.decoders._sessions import session_names, with_sessions

@@ -91,6 +91,3 @@ class RunningMean:
 def needs_sensor_space(estimator: object) -> bool:
     """Whether the estimator knows the head's physics, and so needs the sensors' own units."""
     return getattr(estimator, "_needs_sensor_space", False)
-
-
-power = powm  # under the name that the switch imports
