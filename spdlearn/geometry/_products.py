@@ -16,7 +16,11 @@ _MOST_THREADS = 4  # with more, torch makes up for it by sharing the batch
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:
     """`left @ right` for matrices outside autocast. Leading axes broadcast."""
-    return _Matmul.apply(left, right) if _pays(left, right) else left @ right
+    if not _pays(left, right):
+        return left @ right
+    if torch.is_grad_enabled() and (left.requires_grad or right.requires_grad):
+        return _Matmul.apply(left, right)
+    return torch.from_numpy(_multiply(left.numpy(force=True), right.numpy(force=True)))
 
 
 def transform(factor: Tensor, matrices: Tensor) -> Tensor:
@@ -45,6 +49,8 @@ def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """BLAS is at its best on small products whose right factor is stored by rows."""
     rows, (inner, columns) = left.shape[-2], right.shape[-2:]
     if right.strides[-1] != right.itemsize:
+        if inner > 64 and rows * inner * columns <= _MOST_WORK:  # long sums do well as they lie
+            return left @ right
         if right.size > left.size:  # copy the smaller of the two
             return _multiply(right.mT, left.mT.copy()).mT
         right = right.copy()
@@ -69,7 +75,7 @@ class _Matmul(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, left: Tensor, right: Tensor) -> Tensor:
         ctx.save_for_backward(left, right)
-        return torch.from_numpy(_multiply(left.numpy(force=True), right.numpy(force=True)))
+        return matmul(left, right)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from spdlearn._base import InputError, check_choice
-from spdlearn.geometry import identity_like, mean_eigenvalue
+from spdlearn.geometry import identity_like, matmul, mean_eigenvalue
 from spdlearn.nn._precision import full_precision
 
 
@@ -218,7 +218,7 @@ class Covariance(nn.Module):
         if signals.shape[-1] < 2:
             raise InputError("A covariance needs two samples or more.")
         with full_precision(signals) as (signals,):
-            return self.shrink(signals @ signals.mT / (signals.shape[-1] - 1))
+            return self.shrink(matmul(signals, signals.mT) / (signals.shape[-1] - 1))
 
     def shrink(self, covariances: Tensor) -> Tensor:
         """Apply the shrinkage alone.

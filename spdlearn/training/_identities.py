@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
@@ -21,6 +22,7 @@ from spdlearn.training._budget import memory_budget
 Index = slice | Tensor
 
 _BLOCK = 32  # trials that are prepared at a time, which bounds the scratch memory
+_IN_CACHE = 2**17  # numbers: about a core's own cache
 
 
 class Sizes(NamedTuple):
@@ -177,14 +179,14 @@ class Spectra(Identity):
         spectra = self._rows(index)
         joint = filters.shape[1] != taps.shape[1]
         filters = filters.reshape(*taps.shape[:2], spectra.shape[1], -1)
-        components = matmul(filters.mT.flatten(0, 2), spectra).unflatten(1, filters.mT.shape[:3])
         if joint:
+            components = _components(filters.mT, spectra)
             responses = torch.fft.rfft(taps, self.n_fft).unsqueeze(-2)
             filtered = torch.view_as_complex(components.unflatten(-1, (-1, 2))) * responses
             summed = torch.view_as_real(filtered.sum(2, keepdim=True)).flatten(-2)
             return (summed @ summed.mT).transpose(0, 1)
         gains = self._gains(taps).repeat_interleave(2, dim=-1)
-        return _WeightedGram.apply(components, gains).transpose(0, 1)
+        return _FilteredGram.apply(spectra, filters.mT.contiguous(), gains).transpose(0, 1)
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
         return self.power[index] @ self._gains(taps).mT
@@ -215,21 +217,48 @@ class _Mix(torch.autograd.Function):
         return None, correlate(table, gradient)
 
 
-class _WeightedGram(torch.autograd.Function):
-    """Z diag(g) Zᵀ for Z (n, ..., d, F) and g (..., F), in half of autograd's passes over Z."""
+class _FilteredGram(torch.autograd.Function):
+    """Z diag(g) Zᵀ for Z = F X, of spectra X (n, C, bins), filters F (..., d, C) and gains g.
+
+    Z is the largest tensor of an epoch. It is made and used a few trials at a time, while in cache.
+    """
 
     @staticmethod
-    def forward(ctx: Any, signals: Tensor, gains: Tensor) -> Tensor:
-        ctx.save_for_backward(signals, gains)
-        return matmul(signals * gains.unsqueeze(-2), signals.mT)
+    def forward(ctx: Any, spectra: Tensor, filters: Tensor, gains: Tensor) -> Tensor:
+        numbers = gains.numel() * filters.shape[-2]
+        ctx.size = max(_IN_CACHE // numbers, 1) if spectra.is_cpu else len(spectra)
+        blocks, grams = [], []
+        for part in spectra.split(ctx.size):
+            blocks.append(components := _components(filters, part))
+            grams.append(matmul(components * gains.unsqueeze(-2), components.mT))
+        ctx.save_for_backward(spectra, gains, *blocks)
+        return torch.cat(grams)
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:
-        signals, gains = ctx.saved_tensors
-        mixed = matmul(gradient + gradient.mT, signals)
-        to_gains = (mixed * signals).sum(0).sum(-2) / 2
-        return mixed.mul_(gains.unsqueeze(-2)), to_gains
+    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor, Tensor]:
+        spectra, gains, *blocks = ctx.saved_tensors
+        upstream = (gradient + gradient.mT).split(ctx.size)
+        to_filters = spectra.new_zeros((gradient.shape[1:-1].numel(), spectra.shape[1]))
+        to_gains = torch.zeros_like(gains)
+        for part, components, both in zip(spectra.split(ctx.size), blocks, upstream, strict=True):
+            mixed = matmul(both, components)
+            to_gains += _sum_of_products(mixed, components)
+            to_filters += matmul(mixed.mul_(gains.unsqueeze(-2)).flatten(1, -2), part.mT).sum(0)
+        return None, to_filters.unflatten(0, gradient.shape[1:-1]), to_gains / 2
+
+
+def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
+    """Sum (n, ..., d, bins) over n and d. NumPy does so without storing the products."""
+    formula = "n...df,n...df->...f"
+    if first.is_cpu:
+        return torch.from_numpy(np.einsum(formula, first.numpy(), second.numpy()))
+    return (first * second).sum((0, -2))
+
+
+def _components(filters: Tensor, spectra: Tensor) -> Tensor:
+    """Filters (..., d, C) applied to spectra (n, C, bins), as (n, ..., d, bins)."""
+    return matmul(filters.flatten(0, -2), spectra).unflatten(1, filters.shape[:-1])
 
 
 def _weighted_spectra(trials: Tensor, factor: float, sizes: Sizes) -> Tensor:
