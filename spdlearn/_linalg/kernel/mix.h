@@ -2,7 +2,7 @@
  *
  * The table is (tiles, n, TILE), the weights are (count, n) and the sums (count, tiles, TILE). BLAS
  * is made for three large dimensions. Here the aim is to read the table once, at the speed of the
- * memory: each tile serves all the sums while it is in the cache, and the next is fetched meanwhile.
+ * memory: each tile serves all the sums while it is in the cache, and the next is on its way.
  */
 
 #define ACROSS 4 /* vectors of a slice at a time, for up to three sums: twelve registers */

@@ -61,8 +61,9 @@ static PyObject *call(int inverting, PyObject *args) {
     } else {
         Py_ssize_t count = numbers.len / (8 * n);
         double *matrices = out.len ? out.buf : NULL;
+        void *work = aligned(memory);
         Py_BEGIN_ALLOW_THREADS
-        status = run_batch(inverting, set, n, count, in.buf, numbers.buf, matrices, aligned(memory));
+        status = run_batch(inverting, set, n, count, in.buf, numbers.buf, matrices, work);
         Py_END_ALLOW_THREADS
         free(memory);
     }
@@ -115,7 +116,7 @@ static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
 
 static PyMethodDef methods[] = {
     {"eigh", eigh, METH_VARARGS,
-     "eigh(set, size, matrices, values, rows) fills float64 buffers, of which `rows` may be empty.\n"
+     "eigh(set, size, matrices, values, rows) fills float64 buffers; `rows` may be empty.\n"
      "Returns 0, or 1 for NaN or infinity, or 2 if a matrix did not converge."},
     {"invert", invert, METH_VARARGS, "invert(set, size, matrices, pivots, inverses), as eigh."},
     {"mix", mix, METH_VARARGS,

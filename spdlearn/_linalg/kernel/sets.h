@@ -28,7 +28,8 @@
 #define LANE(pointer, lane) (((double *)(pointer))[lane])
 #define ZERO ((vec){0})
 #define SPLAT(x) ((double)(x) - ZERO)
-#define SELECT(which, yes, no) ((vec)(((mask)(which) & (mask)(yes)) | (~(mask)(which) & (mask)(no))))
+#define SELECT(which, yes, no) \
+    ((vec)(((mask)(which) & (mask)(yes)) | (~(mask)(which) & (mask)(no))))
 #define ABS(x) ((vec)((mask)(x) & INT64_MAX))
 #define WITH_SIGN(positive, sign) ((vec)((mask)(positive) | ((mask)(sign) & INT64_MIN)))
 
