@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -7,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 
+from spdlearn.cli import _sweep
 from tests.trials import SFREQ, make_arrays
 
 
@@ -33,6 +36,25 @@ def test_every_launcher_gives_the_serial_results(command, arrays, launcher, mode
     command(*sweep, *launcher, "out=parallel")
     assert Path("parallel/model=mdm,seed=1" if "," in models else "parallel/seed=1").is_dir()
     pd.testing.assert_frame_equal(tables("parallel"), tables("serial"), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("visible", "asked", "seen"), [(None, None, None), ("2,3", None, "2,3"), (None, 1, "0")]
+)
+def test_a_local_job_sees_the_gpus_of_the_command(visible, asked, seen, tmp_path, monkeypatch):
+    launcher = {"_target_": "submitit.LocalLauncher", "gpus_per_node": asked}
+    hydra = {"sweep": {"dir": str(tmp_path)}, "job": {"num": 0}, "launcher": launcher}
+    monkeypatch.setattr(_sweep.HydraConfig, "get", lambda: OmegaConf.create(hydra))
+    monkeypatch.setattr(_sweep.Sweep, "_job_name", lambda _: "job")
+    monkeypatch.setattr(_sweep, "run_task", lambda _: found.append(os.environ.get(variable)))
+    variable, found = "CUDA_VISIBLE_DEVICES", []
+    monkeypatch.setenv(variable, visible or "")
+    if visible is None:
+        monkeypatch.delenv(variable)
+    sweep = _sweep.Sweep([])
+    os.environ[variable] = "0" if asked else ""  # as submitit starts a job
+    sweep.run_job(OmegaConf.create({"out": "", "logger": {}, "threads": 1}))
+    assert found == [seen]
 
 
 def test_a_failed_job_is_listed_and_stops_no_other(command, arrays):

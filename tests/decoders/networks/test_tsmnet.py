@@ -8,8 +8,9 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from sklearn.base import clone
 
-from spdlearn import InputError
-from spdlearn.decoders import TSMNetClassifier
+from spdlearn import InputError, load_decoder
+from spdlearn.data import Preprocessing
+from spdlearn.decoders import TrainedDecoder, TSMNetClassifier
 from spdlearn.training._module import Training
 from tests.trials import SFREQ, covariances, make_arrays
 
@@ -46,6 +47,15 @@ def test_the_causal_form_never_looks_ahead():
     assert_allclose(whole[0], model.predict_proba(X[NEW][:1])[0], atol=1e-9)
     # Too few trials to stand for a session are taken causally, too.
     assert_allclose(trained().predict_proba(X[NEW][:7], sessions="3"), whole[:7], atol=1e-9)
+
+
+def test_a_saved_model_adapts_causally_offline_and_in_a_stream(tmp_path):
+    context = {"ch_names": list("xyz"), "sfreq": SFREQ, "classes": ["a", "b"]}
+    saved = TrainedDecoder(estimator=trained(), preprocessing=Preprocessing(), **context)
+    saved.save(tmp_path / "model.safetensors")
+    loaded, causal = load_decoder(tmp_path), adapting("causal").predict_proba(X[NEW], sessions="3")
+    assert_allclose(loaded.predict_proba(X[NEW]), causal, atol=1e-9)
+    assert_allclose(list(map(loaded.stream(), X[NEW])), causal, atol=1e-9)
 
 
 def test_a_known_session_keeps_the_statistics_of_its_training_trials():
