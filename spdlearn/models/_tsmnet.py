@@ -106,23 +106,28 @@ class TSMNet(nn.Module):
         domains : Tensor of shape (N,), optional
             Each trial's domain, if there are several.
         """
-        return self._classify(self._latent(self._covariances(trials)), domains)
+        return self._classify(self._latent(trials), domains)
 
-    def _covariances(self, trials: Tensor) -> Tensor:
-        """One covariance across all the filtered channels, (N, filters · C, filters · C)."""
+    def _latent(self, trials: Tensor) -> Tensor:
+        """What batch normalisation takes, (N, components, components)."""
         if trials.ndim != 3 or trials.shape[1] != self.n_chans:
             raise InputError(f"Expected (N, {self.n_chans}, samples), not {tuple(trials.shape)}.")
         trials = trials.to(self.linear.weight.dtype)
         if self.temporal is None:
-            return trials
-        centred = trials - trials.mean(dim=-1, keepdim=True)
-        return self.covariance(self.temporal(centred).flatten(1, 2))
+            return self._latent_of(trials)
+        signals = self.temporal(trials - trials.mean(dim=-1, keepdim=True)).flatten(1, 2)
+        with torch.autocast(trials.device.type, enabled=False):
+            return self.reeig(self.covariance(self._filters().T @ signals))
 
-    def _latent(self, covariances: Tensor) -> Tensor:
-        """What batch normalisation takes. The spatial filters and the BiMap act as one matrix."""
+    def _latent_of(self, covariances: Tensor) -> Tensor:
+        """The same from the covariances across all the filtered channels."""
         with torch.autocast(covariances.device.type, enabled=False):
-            filters = self.spatial.weight.T @ self.bimap.weight
+            filters = self._filters()
             return self.reeig(filters.T @ covariances @ filters)
+
+    def _filters(self) -> Tensor:
+        """The spatial filters and the BiMap are both linear, and act as this one matrix."""
+        return self.spatial.weight.T @ self.bimap.weight
 
     def _classify(self, latent: Tensor, domains: Tensor | None = None) -> Tensor:
         return self.linear(self._features(latent, domains))

@@ -2,6 +2,7 @@
 
 import functools
 import glob
+import inspect
 import platform
 import shutil
 import warnings
@@ -68,7 +69,12 @@ def build(node: DictConfig, **extra: Any) -> Any:
     arguments.pop("name", None)
     with importing():
         target = get_object(arguments.pop("_target_"))
-    return target(**{**arguments, **extra})
+    arguments |= extra
+    try:
+        inspect.signature(target).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"The keys do not fit {node.get('name')}: {error}.") from None
+    return target(**arguments)
 
 
 def plain(node: DictConfig) -> Any:

@@ -12,7 +12,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from spdlearn._base import InputError, check_choice, free_memory
+from spdlearn._base import InputError, check_choice
 from spdlearn.data import Trials, are_covariances
 from spdlearn.decoders._sessions import session_names
 from spdlearn.decoders.networks._base import NetworkDecoder, as_tensor
@@ -60,8 +60,8 @@ class TSMNetClassifier(NetworkDecoder):
     l2 : float, default=1.0
         The penalty on the linear layer's weights, as 1 / C of a logistic regression.
     fast : bool, default=True
-        Train on lagged covariances, where they fit in memory. False filters every trial in every
-        epoch, which gives the same result more slowly.
+        Train on lagged covariances, where they fit in memory and are cheaper. False filters every
+        trial in every epoch, which gives the same result.
     max_epochs : int, default=50
         How many passes over the training trials.
     lr : float, default=0.003
@@ -157,6 +157,8 @@ class TSMNetClassifier(NetworkDecoder):
         given, trials, labels = self._read_training(X, y)
         names = _sessions(X, sessions, len(trials))
         names = np.full(len(trials), "") if names is None else names
+        everything, live = np.arange(len(trials)), _live(trials)
+        folds = [everything[fold][live[fold]] for fold in folds]
         return self._fit_copies(given, trials, labels, folds, checkpoints, names)
 
     def predict_proba(self, X: Any, *, sessions: ArrayLike | None = None) -> np.ndarray:
@@ -260,18 +262,14 @@ class TSMNetClassifier(NetworkDecoder):
             copy.network_._reset_domains(len(names))
         path = copies[0]._path(trials, torch.as_tensor(domains))
         curves = run(path=path, sessions=domains)
-        live = _live(trials.numpy())
         for copy, fold in zip(copies, folds, strict=True):
-            fold = fold[live[fold]]
             own = names[domains[fold]]
             copy._settle({str(name): fold[own == name] for name in np.unique(own)}, path)
         return curves
 
     def _path(self, trials: Tensor, domains: Tensor) -> SessionPath:
-        if self.fast and self.filtered_:
-            n_taps = self.network_.temporal.taps.shape[-1]
-            if 8 * len(trials) * self.n_chans_**2 * n_taps <= free_memory() / 2:
-                return LaggedPath(trials, domains, n_taps)
+        if self.fast and self.filtered_ and LaggedPath.suits(self.network_, trials):
+            return LaggedPath(trials, domains, self.network_.temporal.taps.shape[-1])
         return SessionPath(trials, domains)
 
     @torch.no_grad()
@@ -327,8 +325,7 @@ class TSMNetClassifier(NetworkDecoder):
         if X.any() and self.filtered_ == are_covariances(X):
             wanted = "time series" if self.filtered_ else "covariances"
             raise InputError(f"The decoder was fitted on {wanted}, and these trials are not.")
-        network = self.network_
-        return torch.cat([network._latent(network._covariances(p)) for p in as_tensor(X).split(32)])
+        return torch.cat([self.network_._latent(part) for part in as_tensor(X).split(32)])
 
 
 class _RunningStatistics:
@@ -363,7 +360,7 @@ def _probabilities(network: TSMNet, latent: Tensor, domain: int) -> np.ndarray:
 
 def _live(X: np.ndarray) -> np.ndarray:
     """Which trials hold a signal. A flat one has no place on the manifold."""
-    return np.ptp(X, axis=2).any(axis=1) if X.shape[2] > 1 else X.any(axis=(1, 2))
+    return np.asarray(X.any(axis=(1, 2)) if are_covariances(X) else np.ptp(X, axis=2).any(axis=1))
 
 
 def _sessions(X: Any, sessions: ArrayLike | None, n_trials: int) -> np.ndarray | None:

@@ -6,9 +6,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from spdlearn._base import free_memory
 from spdlearn.training import LiteralPath
 
 _BLOCK = 32  # trials that are prepared at a time, which bounds the scratch memory
+_FILTERING = 40  # about the products that a sample costs in the Fourier transforms
 
 
 class SessionPath(LiteralPath):
@@ -24,8 +26,7 @@ class SessionPath(LiteralPath):
 
     def latent(self, network: Any, index: Any) -> Tensor:
         """What the network's batch normalisation gets for some of the trials."""
-        trials = self.trials[index].to(network.linear.weight.device)
-        return network._latent(network._covariances(trials))
+        return network._latent(self.trials[index].to(network.linear.weight.device))
 
 
 class LaggedPath(SessionPath):
@@ -47,6 +48,14 @@ class LaggedPath(SessionPath):
         self.table /= n_times + n_taps - 2
         self.table[..., 0] /= 2  # lag zero is its own transpose
 
+    @staticmethod
+    def suits(network: Any, trials: Tensor) -> bool:
+        """Whether the table fits in memory, and costs fewer products than filtering would."""
+        (n_trials, n_chans, n_times), width = trials.shape, network.bimap.weight.shape[-1]
+        n_filters, n_taps = network.temporal.taps.shape
+        fits = n_trials * n_chans**2 * n_taps * trials.element_size() <= free_memory() / 2
+        return fits and n_filters * n_chans * (n_taps + width) < n_times * (_FILTERING + width)
+
     def latent(self, network: Any, index: Any) -> Tensor:
         taps = network.temporal.taps
         n_taps = taps.shape[-1]
@@ -55,4 +64,4 @@ class LaggedPath(SessionPath):
             correlations = torch.einsum("itl,jl->ijt", advanced, taps)
             half = torch.einsum("nabt,ijt->niajb", self.table[index].to(taps), correlations)
         half = half.flatten(1, 2).flatten(2, 3)
-        return network._latent(half + half.mT)
+        return network._latent_of(half + half.mT)

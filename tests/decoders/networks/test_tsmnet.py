@@ -11,6 +11,7 @@ from sklearn.base import clone
 from spdlearn import InputError, load_decoder
 from spdlearn.data import Preprocessing
 from spdlearn.decoders import TrainedDecoder, TSMNetClassifier
+from spdlearn.decoders.networks._tsmnet_path import LaggedPath
 from spdlearn.training._module import Training
 from tests.trials import SFREQ, covariances, make_arrays
 
@@ -69,6 +70,7 @@ def test_a_known_session_keeps_the_statistics_of_its_training_trials():
 
 
 def test_the_fast_path_trains_the_literal_network():
+    assert isinstance(trained()._path(torch.from_numpy(X), None), LaggedPath)
     brief = clone(MODEL).set_params(max_epochs=3)
     fast, literal = (
         clone(brief).set_params(fast=fast).fit(X + 0.1, Y, sessions=DAY) for fast in (True, False)
