@@ -8,11 +8,18 @@ from spdlearn.data import Trials
 SFREQ = 100.0
 
 
-def make_arrays(n_trials=30, n_chans=5, n_times=100, n_classes=2, *, contrast=3.0, seed=0):
+def make_arrays(
+    n_trials=30, n_chans=5, n_times=100, n_classes=2, *, contrast=3.0, seed=0, flicker=False
+):
+    """With `flicker`, the added power is a sine that starts at the cue: 10, 15, 20 or 25 Hz."""
     random = np.random.default_rng(seed)
     codes = np.arange(n_trials) % n_classes
     sources = random.normal(size=(n_trials, n_chans, n_times))
-    sources[np.arange(n_trials), codes] *= contrast
+    if flicker:
+        sines = np.sin(2 * np.pi * np.outer(10 + 5 * codes, np.arange(n_times) / SFREQ))
+        sources[np.arange(n_trials), codes] += np.sqrt(2 * (contrast**2 - 1)) * sines
+    else:
+        sources[np.arange(n_trials), codes] *= contrast
     mixing = np.eye(n_chans) + 0.3 * np.random.default_rng(1).normal(size=(n_chans, n_chans))
     return mixing @ sources, np.array(["a", "b", "c", "d"])[codes]
 

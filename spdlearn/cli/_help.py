@@ -31,10 +31,11 @@ Tasks
 
 Keys (the default first)
   data=          simulated physionet bci_iv_2a arrays files bids moabb
-                 simulated_meg simulated_switch
+                 simulated_evoked simulated_ssvep simulated_meg simulated_switch
   data.KEY=      path subjects sessions runs classes channels band window sfreq
                  reference notch reject proj
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
+                 augmented_lr xdawn_lr cca
                  tsmnet braindecode spd_learn network riemann_switch csp_switch
                  tangent_switch
                  or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet

@@ -56,7 +56,7 @@ from spdlearn.data.readers import (
     read_moabb,
     read_physionet,
 )
-from spdlearn.data.simulation import simulate, simulate_meg
+from spdlearn.data.simulation import simulate, simulate_evoked, simulate_meg, simulate_ssvep
 
 __all__ = [
     "Preprocessing",
@@ -71,5 +71,7 @@ __all__ = [
     "read_moabb",
     "read_physionet",
     "simulate",
+    "simulate_evoked",
     "simulate_meg",
+    "simulate_ssvep",
 ]

@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from spdlearn._base import lazy_exports
+from spdlearn.decoders._augmented import AugmentedLR
+from spdlearn.decoders._cca import CCAClassifier
 from spdlearn.decoders._classical import CSPLDA, MDM, TangentLR
 from spdlearn.decoders._decoder import ClassWeight, Decoder, input_of
 from spdlearn.decoders._filters import FilterBank
@@ -15,6 +17,7 @@ from spdlearn.decoders._recenter import (
     riemannian_mean,
 )
 from spdlearn.decoders._sessions import session_names, with_sessions
+from spdlearn.decoders._xdawn import XdawnLR
 from spdlearn.decoders.multiview import MultiViewClassifier
 
 if TYPE_CHECKING:
@@ -34,7 +37,9 @@ __all__ = [
     "CSPLDA",
     "MDM",
     "ArchitectureClassifier",
+    "AugmentedLR",
     "BandSPDNetClassifier",
+    "CCAClassifier",
     "CNNSPDNetClassifier",
     "Decoder",
     "EEGNetClassifier",
@@ -46,6 +51,7 @@ __all__ = [
     "TSMNetClassifier",
     "TangentLR",
     "TrainedDecoder",
+    "XdawnLR",
     "check_decoder",
     "load_decoder",
 ]

@@ -38,13 +38,17 @@ class _CovarianceDecoder(Decoder):
         raise NotImplementedError
 
     def _estimate(self, X: np.ndarray) -> np.ndarray:
-        given = are_covariances(X)
-        covariances = X if given else X @ X.swapaxes(1, 2) / max(X.shape[2] - 1, 1)
+        if are_covariances(X):
+            return self._shrink(X, None)
+        return self._shrink(X @ X.swapaxes(1, 2) / max(X.shape[2] - 1, 1), X.shape[2])
+
+    def _shrink(self, covariances: np.ndarray, n_times: int | None) -> np.ndarray:
+        """`n_times` is the number of samples behind each covariance, if it is known."""
         if self.shrinkage == "oas":
-            share = 0.0 if given else _oas(covariances, X.shape[2])
+            share = 0.0 if n_times is None else _oas(covariances, n_times)
         else:
             share = check_number("shrinkage", self.shrinkage, 0, 1)
-        target = _mean_eigenvalue(covariances) * np.eye(X.shape[1])
+        target = _mean_eigenvalue(covariances) * np.eye(covariances.shape[1])
         return (1 - share) * covariances + share * target
 
     def _condition(self, covariances: np.ndarray) -> np.ndarray:
@@ -190,7 +194,27 @@ class CSPLDA(_CovarianceDecoder):
         return [FilterBank(self.filters_)]
 
 
-class TangentLR(_CovarianceDecoder):
+class TangentRegression(_CovarianceDecoder):
+    """Logistic regression on the tangent vectors of whatever covariances `_estimate` gives."""
+
+    _fitted = ("power_", "reference_", "coef_", "intercept_")
+
+    C: float
+
+    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
+        self.reference_ = riemannian_mean(covariances, tol=1e-7)
+        regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
+        regression.fit(self._features(covariances), y, sample_weight=self._class_weights(y)[y])
+        self.coef_, self.intercept_ = for_each_class(regression)
+
+    def _scores(self, covariances: np.ndarray) -> np.ndarray:
+        return self._features(covariances) @ self.coef_.T + self.intercept_
+
+    def _features(self, covariances: np.ndarray) -> np.ndarray:
+        return tangent_vectors(covariances, self.reference_)
+
+
+class TangentLR(TangentRegression):
     """Logistic regression on covariances, in the tangent space at their Riemannian mean.
 
     A covariance Σ becomes the upper triangle of log(G^-½ Σ G^-½), where G is the mean of the
@@ -232,26 +256,12 @@ class TangentLR(_CovarianceDecoder):
     1.0
     """
 
-    _fitted = ("power_", "reference_", "coef_", "intercept_")
-
     def __init__(
         self, *, C: float = 1.0, shrinkage: float | str = "oas", class_weight: ClassWeight = None
     ) -> None:
         self.C = C
         self.shrinkage = shrinkage
         self.class_weight = class_weight
-
-    def _fit_covariances(self, covariances: np.ndarray, y: np.ndarray) -> None:
-        self.reference_ = riemannian_mean(covariances, tol=1e-7)
-        regression = LogisticRegression(C=check_number("C", self.C, 1e-12), tol=1e-6, max_iter=2000)
-        regression.fit(self._features(covariances), y, sample_weight=self._class_weights(y)[y])
-        self.coef_, self.intercept_ = for_each_class(regression)
-
-    def _scores(self, covariances: np.ndarray) -> np.ndarray:
-        return self._features(covariances) @ self.coef_.T + self.intercept_
-
-    def _features(self, covariances: np.ndarray) -> np.ndarray:
-        return tangent_vectors(covariances, self.reference_)
 
     def _filters(self) -> list[FilterBank]:
         weights = _pyriemann().geometry.tangentspace.unupper(self.coef_)

@@ -198,6 +198,17 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         """Whether it matters at what time from the cue a sample lies."""
         return False
 
+    @property
+    def _needs_cue(self) -> bool:
+        """Whether it can read only trials that are cut at a cue, as for an evoked response."""
+        return False
+
+    def _rate(self) -> float:
+        """Return the sampling rate, for a decoder that cannot do without it."""
+        if self.sfreq_ is None:
+            raise InputError("The trials' sampling rate is unknown. Give it as `data.sfreq`.")
+        return check_number("data.sfreq", self.sfreq_, 1)
+
     # Training
 
     def _read_training(self, X: Any, y: ArrayLike | None) -> tuple[Given, np.ndarray, np.ndarray]:

@@ -10,7 +10,9 @@ from spdlearn._base import InputError, Savable, dotted_name, import_trusted
 
 _CLASSES = {
     "decoders.ArchitectureClassifier": "spdlearn.decoders:ArchitectureClassifier",
+    "decoders.AugmentedLR": "spdlearn.decoders:AugmentedLR",
     "decoders.BandSPDNetClassifier": "spdlearn.decoders:BandSPDNetClassifier",
+    "decoders.CCAClassifier": "spdlearn.decoders:CCAClassifier",
     "decoders.CNNSPDNetClassifier": "spdlearn.decoders:CNNSPDNetClassifier",
     "decoders.CSPLDA": "spdlearn.decoders:CSPLDA",
     "decoders.EEGNetClassifier": "spdlearn.decoders:EEGNetClassifier",
@@ -21,6 +23,7 @@ _CLASSES = {
     "decoders.SPDNetClassifier": "spdlearn.decoders:SPDNetClassifier",
     "decoders.TSMNetClassifier": "spdlearn.decoders:TSMNetClassifier",
     "decoders.TangentLR": "spdlearn.decoders:TangentLR",
+    "decoders.XdawnLR": "spdlearn.decoders:XdawnLR",
     "source.SourceClassifier": "spdlearn.source:SourceClassifier",
     "switch.CSPSwitch": "spdlearn.switch:CSPSwitch",
     "switch.RiemannSwitch": "spdlearn.switch:RiemannSwitch",

@@ -38,6 +38,9 @@ KINDS = {
         *(f"model.options.{size}=3" for size in ("n_filters_time", "n_filters_spat")),
     ],
     "spd_learn": ["model=spd_learn.EEGSPDNet", "model.options.n_filters=1"],
+    "augmented_lr": ["model=augmented_lr", "model.order=2"],
+    "xdawn_lr": ["model=xdawn_lr", "data.window=[0,0.8]"],
+    "cca": ["model=cca", "model.frequencies=[10,12]"],
     "own_network": ["model=tests.formats.own.OwnNet", "model.options.width=3"],
     "own_decoder": ["~model", "+model={name:own,_target_:tests.formats.own.OwnDecoder}"],
 }

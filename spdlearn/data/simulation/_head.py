@@ -20,6 +20,7 @@ MOTOR_AREAS = {
     "feet": (0.0, 0.002, 0.064),
     "tongue": (-0.060, 0.018, 0.020),
 }
+BACKGROUND = 10e-6  # volts RMS, over all electrodes
 _N_BACKGROUND = 200
 
 _FRONT_TO_BACK = """
@@ -40,8 +41,8 @@ class Head:
     """One subject's dipoles. Fields are in volts for a moment of 1 A·m, against infinity.
 
     Attributes:
-        positions, orientations: (areas + 1, 3): each of `MOTOR_AREAS`, then the distractor.
-        fields: (channels, areas + 1), their fields at the electrodes.
+        positions, orientations: (sources, 3). For imagery: `MOTOR_AREAS`, then the distractor.
+        fields: (channels, sources), their fields at the electrodes.
         background: (channels, dipoles), the fields of the dipoles that fill the brain.
     """
 
@@ -78,13 +79,17 @@ def make_head(info: mne.Info, rng: np.random.Generator) -> Head:
     """Draw a subject: motor dipoles some millimetres from their usual place, roughly radial."""
     motor = np.array(list(MOTOR_AREAS.values())) + rng.uniform(-0.005, 0.005, (len(MOTOR_AREAS), 3))
     distractor = motor[0] + (-0.008, -0.022, -0.004)
-    rhythmic = np.vstack([motor, distractor])
+    return place_dipoles(info, np.vstack([motor, distractor]), rng)
+
+
+def place_dipoles(info: mne.Info, places: np.ndarray, rng: np.random.Generator) -> Head:
+    """Draw a head with a roughly radial dipole at each place, (n, 3) from the sphere's centre."""
     scattered = unit_vectors(rng.normal(size=(_N_BACKGROUND, 3)))
     scattered[:, 2] = np.abs(scattered[:, 2])
     scattered *= rng.uniform(0.04, 0.07, (_N_BACKGROUND, 1))
 
-    positions = ORIGIN + np.vstack([rhythmic, scattered])
-    leaning = unit_vectors(rhythmic) + 0.2 * rng.normal(size=rhythmic.shape)
+    positions = ORIGIN + np.vstack([places, scattered])
+    leaning = unit_vectors(places) + 0.2 * rng.normal(size=places.shape)
     orientations = unit_vectors(np.vstack([leaning, rng.normal(size=scattered.shape)]))
     sources = mne.setup_volume_source_space(
         pos={"rr": positions, "nn": orientations}, verbose="error"
@@ -92,8 +97,21 @@ def make_head(info: mne.Info, rng: np.random.Generator) -> Head:
     forward = mne.make_forward_solution(info, None, sources, _sphere(), meg=False, verbose="error")
     gain = forward["sol"]["data"].reshape(len(info["chs"]), len(positions), 3)
     fields = np.einsum("csk,sk->cs", gain, orientations)
-    n = len(rhythmic)
+    n = len(places)
     return Head(positions[:n], orientations[:n], fields[:, :n], fields[:, n:])
+
+
+def draw_session(fields: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the electrode gains, (C, 1), and the matrix that mixes C noises into the background.
+
+    Independent Gaussian dipoles with one spectrum act only through their covariance, so C noises
+    and its square root stand for all of them.
+    """
+    fields = fields * rng.lognormal(0, 0.2, fields.shape[1])
+    gains = rng.lognormal(0, 0.03, (len(fields), 1))
+    covariance = fields @ fields.T
+    values, vectors = np.linalg.eigh(covariance / covariance.diagonal().mean())
+    return gains, BACKGROUND * gains * (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 @cache

@@ -1,6 +1,5 @@
 """Simulated motor-imagery EEG, whose sources and rhythms are known."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,12 +8,17 @@ import numpy as np
 
 from spdlearn._base import InputError, check_number
 from spdlearn.data._containers import Recording
-from spdlearn.data._names import Names, as_names
+from spdlearn.data._names import Names
 from spdlearn.data.simulation import _signals as signals
-from spdlearn.data.simulation._head import MOTOR_AREAS, make_cap, make_head
+from spdlearn.data.simulation._head import (
+    BACKGROUND,
+    MOTOR_AREAS,
+    draw_session,
+    make_cap,
+    make_head,
+)
+from spdlearn.data.simulation._ids import checked_ids, seeded_generator
 
-_BACKGROUND = 10e-6  # volts RMS, over all electrodes
-_SENSOR_NOISE = 1e-6  # volts RMS
 _MOMENT = 15e-9  # A·m RMS, of a rhythm at rest with `strength=1`
 
 
@@ -170,10 +174,9 @@ def simulate(
             loss = min(erd * rng.uniform(0.6, 1.4), 1) * effect[label, :, None]
             course = signals.plateau(times[span], onset, duration, 0.3)
             sources[:n_informative, span] *= 1 - loss * course
-        data = fields @ sources + mixing @ signals.pink_noise((n_chans, len(times)), rate, rng)
-        data += _SENSOR_NOISE * rng.standard_normal(data.shape)
+        data = signals.with_noise(fields @ sources, mixing, rate, rng)
 
-        size = artefact_size * _BACKGROUND
+        size = artefact_size * BACKGROUND
         artefacts = signals.add_blinks(
             data, info, blinks, size, seeded_generator(seed, *key, "blinks")
         )
@@ -189,7 +192,7 @@ def simulate(
     for subject, peak in zip(subject_ids, _peaks(rhythm, subject_ids, seed), strict=True):
         head = make_head(info, seeded_generator(seed, subject))
         for session in session_ids:
-            gains, mixing = _draw_session(head.background, seeded_generator(seed, subject, session))
+            gains, mixing = draw_session(head.background, seeded_generator(seed, subject, session))
             fields = gains * head.fields[:, active]
             dipoles = head.positions[active], head.orientations[active]
             for run in run_ids:
@@ -202,19 +205,6 @@ def simulate(
     return recordings
 
 
-def _draw_session(fields: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return the electrode gains, (C, 1), and the matrix that mixes C noises into the background.
-
-    Independent Gaussian dipoles with one spectrum act only through their covariance, so C noises
-    and its square root stand for all of them.
-    """
-    fields = fields * rng.lognormal(0, 0.2, fields.shape[1])
-    gains = rng.lognormal(0, 0.03, (len(fields), 1))
-    covariance = fields @ fields.T
-    values, vectors = np.linalg.eigh(covariance / covariance.diagonal().mean())
-    return gains, _BACKGROUND * gains * (vectors * np.sqrt(values.clip(0))) @ vectors.T
-
-
 def _peaks(rhythm: float | Sequence[float] | None, subjects: list[str], seed: int) -> list[float]:
     if rhythm is None:
         return [seeded_generator(seed, subject, "rhythm").uniform(8, 28) for subject in subjects]
@@ -225,13 +215,3 @@ def _peaks(rhythm: float | Sequence[float] | None, subjects: list[str], seed: in
             "Give one frequency, or one for each subject."
         )
     return [check_number("data.rhythm", peak, 8, 28) for peak in peaks]
-
-
-def seeded_generator(seed: int, *names: str) -> np.random.Generator:
-    return np.random.default_rng([seed, *(zlib.crc32(name.encode()) for name in names)])
-
-
-def checked_ids(key: str, ids: Names) -> list[str]:
-    if (names := as_names(key, ids)) is None:
-        raise InputError(f"`data.{key}` must list the ids to simulate, such as [1,2].")
-    return list(names)

@@ -9,7 +9,7 @@ from spdlearn._base import check_number
 from spdlearn.data._containers import Recording
 from spdlearn.data._names import Names
 from spdlearn.data.simulation._head import unit_vectors
-from spdlearn.data.simulation._imagery import checked_ids, seeded_generator
+from spdlearn.data.simulation._ids import checked_ids, seeded_generator
 from spdlearn.data.simulation._signals import pink_noise
 
 FINGERS = ("thumb", "index", "middle", "little")

@@ -7,6 +7,7 @@ from scipy import fft
 from spdlearn.data.simulation._head import ORIGIN
 
 _LEAD_IN = 4.0  # seconds of rest at each end of a run
+_SENSOR_NOISE = 1e-6  # volts RMS
 _EYES = np.array([0.0, 0.10, 0.0])
 
 
@@ -31,6 +32,14 @@ def pink_noise(shape: tuple[int, int], rate: float, rng: np.random.Generator) ->
     """Return rows of unit variance whose power falls as 1/f above 1 Hz."""
     frequencies = _frequencies(shape[1], rate)
     return _coloured(shape, np.maximum(frequencies, 1) ** -0.5, rng)
+
+
+def with_noise(
+    data: np.ndarray, mixing: np.ndarray, rate: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Return (channels, samples) with the brain's background and the electrodes' noise added."""
+    data = data + mixing @ pink_noise((len(data), data.shape[1]), rate, rng)
+    return data + _SENSOR_NOISE * rng.standard_normal(data.shape)
 
 
 def rhythms(

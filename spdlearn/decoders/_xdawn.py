@@ -1,0 +1,108 @@
+"""The baseline for evoked responses: xDAWN covariances in the tangent space."""
+
+import numpy as np
+
+from spdlearn._base import InputError, check_number
+from spdlearn.decoders._classical import TangentRegression
+from spdlearn.decoders._decoder import ClassWeight
+
+_RANK = 1e-10  # of the largest eigenvalue, below which a direction holds only rounding
+
+
+class XdawnLR(TangentRegression):
+    """Logistic regression in the tangent space of xDAWN covariances, for evoked responses.
+
+    For each class, xDAWN finds the spatial filters in which its mean waveform stands out most
+    (Rivet et al., 2009). A filtered trial is stacked under those waveforms, so that its covariance
+    tells how much it resembles each (Barachant, 2014). This is pyRiemann's `XdawnCovariances`,
+    `TangentSpace` and a logistic regression. It takes Epochs or trials (trials, channels, samples)
+    that are cut alike from their cues, in a band such as 1–20 Hz.
+
+    Parameters
+    ----------
+    n_filters : int
+        The spatial filters for each class, or as many as the channels allow.
+    C : float
+        The inverse of the L2 penalty.
+    shrinkage : float or "oas"
+        How far each covariance moves towards a multiple of the identity, from 0 to 1. "oas"
+        estimates that from the trial (Chen et al., 2010).
+    class_weight : "balanced", dict or None
+        A weight for each label, which multiplies the loss of its trials. With "balanced", rare
+        targets count as much as all the other trials.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    filters_ : ndarray, shape (channels, classes × filters)
+        The spatial filters, class by class, each of unit length.
+    evokeds_ : ndarray, shape (classes × filters, samples)
+        Each class's mean waveform through its own filters.
+    coef_, intercept_ : ndarray, shapes (classes, features) and (classes,)
+        The linear scores of the tangent vectors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.decoders import XdawnLR
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 0, 30:50] += 3 * np.hanning(20)
+    >>> XdawnLR().fit(X[:30], y[:30]).score(X[30:], y[30:])
+    1.0
+    """
+
+    _fitted = ("filters_", "evokeds_")
+    _takes_covariances = False
+
+    def __init__(
+        self,
+        *,
+        n_filters: int = 2,
+        C: float = 1.0,
+        shrinkage: float | str = "oas",
+        class_weight: ClassWeight = None,
+    ) -> None:
+        self.n_filters = n_filters
+        self.C = C
+        self.shrinkage = shrinkage
+        self.class_weight = class_weight
+
+    @property
+    def n_times_(self) -> int:
+        return self.evokeds_.shape[1]
+
+    @property
+    def _time_locked(self) -> bool:
+        return True
+
+    @property
+    def _needs_cue(self) -> bool:
+        return True
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
+        count = int(check_number("model.n_filters", self.n_filters, 1, whole=True))
+        mean = X.mean(axis=(0, 2))[:, None]
+        values, vectors = np.linalg.eigh(sum((trial - mean) @ (trial - mean).T for trial in X))
+        kept = values > _RANK * values[-1]
+        whitener = vectors[:, kept] / np.sqrt(values[kept])
+        filters, evokeds = [], []
+        for label in range(len(self.classes_)):
+            evoked = X[y == label].mean(axis=0)
+            _, directions = np.linalg.eigh(np.atleast_2d(np.cov(whitener.T @ evoked)))
+            own = whitener @ directions[:, ::-1][:, :count]
+            filters.append(own / np.linalg.norm(own, axis=0))
+            evokeds.append(filters[-1].T @ evoked)
+        self.filters_, self.evokeds_ = np.hstack(filters), np.vstack(evokeds)
+        super()._fit(X, y)
+
+    def _estimate(self, X: np.ndarray) -> np.ndarray:
+        if X.shape[2] != self.n_times_:
+            raise InputError(
+                f"The decoder was fitted on trials of {self.n_times_} samples, but these have "
+                f"{X.shape[2]}. Cut them alike."
+            )
+        evokeds = np.broadcast_to(self.evokeds_, (len(X), *self.evokeds_.shape))
+        stacked = np.concatenate([evokeds, self.filters_.T @ X], axis=1)
+        stacked -= stacked.mean(axis=2, keepdims=True)
+        return self._shrink(stacked @ stacked.mT / max(self.n_times_ - 1, 1), self.n_times_)
