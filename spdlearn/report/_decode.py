@@ -7,7 +7,7 @@ import pandas as pd
 from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._components import component_sections
-from spdlearn.report._dependence import dependence_sections
+from spdlearn.report._dependence import dependence_section
 from spdlearn.report._learned import shown_band
 from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
@@ -24,8 +24,10 @@ def sections(folder: ResultFolder) -> Iterator[Section]:
         yield _learning_curves(folder)
     if folder.has("response.csv") and len(response := folder.read_table("response.csv")):
         yield _response(folder, response)
-    yield from component_sections(folder)
-    yield from dependence_sections(folder)
+    if folder.has("dependence.csv"):
+        yield dependence_section(folder)
+    else:
+        yield from component_sections(folder)
     if folder.has("tuning.csv"):
         yield _tuning(folder)
 

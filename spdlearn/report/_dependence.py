@@ -1,11 +1,10 @@
 """The section on what the held-out score depends on, for a model with no filters to read."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._scalp import Scalp
 from spdlearn.report._sections import BLACK, BLUE, GREY, Section, new_figure
 from spdlearn.results import ResultFolder
@@ -15,10 +14,8 @@ _DROP = "Drop in balanced accuracy (points)"
 _SHOWN = 4  # parts of each kind in the table
 
 
-def dependence_sections(folder: ResultFolder) -> Iterator[Section]:
-    """Yield the section, if the run has a dependence.csv."""
-    if not folder.has("dependence.csv"):
-        return
+def dependence_section(folder: ResultFolder) -> Section:
+    """Draw dependence.csv, as the mean over the subjects and sessions."""
     rows = folder.read_table("dependence.csv")
     rows[["drop", "error", "intact"]] *= 100
     parts = _pooled(rows)
@@ -47,7 +44,8 @@ def dependence_sections(folder: ResultFolder) -> Iterator[Section]:
     )
     if scalp.has_map:
         text = f"{text} {scalp.remark}".strip()
-    yield Section("What the score depends on", text, figure, table, name="dependence")
+    warning = meaningless_for(rows["subject"], at_chance(folder))
+    return Section("What the score depends on", text, figure, table, "dependence", warning=warning)
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:

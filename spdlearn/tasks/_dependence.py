@@ -52,8 +52,13 @@ def _of_group(folder: ResultFolder, trials: Trials, fitted: Fitted) -> pd.DataFr
 
 
 def _in_words(table: pd.DataFrame) -> str:
-    """The leading band and channel, if their drops stand clear of noise."""
-    clear = table[(table["drop"] > _CLEAR * table["error"]) & (table["kind"] != "moment")]
-    leading = clear.sort_values("drop", ascending=False).groupby("kind").head(1).sort_index()
-    parts = zip(leading["kind"], leading["name"], strict=True)
-    return " and ".join(f"the {kind} {name}" for kind, name in parts)
+    """The leading band and channel, each only if its drop stands clear of the usual one."""
+    phrases = []
+    for kind in ("band", "channel"):
+        own = table[table["kind"] == kind]
+        if len(own) > 1:
+            leading = own.loc[own["drop"].idxmax()]
+            usual = max(own["drop"].drop(leading.name).median(), 0)
+            if leading["drop"] - usual > _CLEAR * leading["error"]:
+                phrases.append(f"the {kind} {leading['name']}")
+    return " and ".join(phrases)

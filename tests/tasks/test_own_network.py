@@ -130,7 +130,8 @@ def test_the_command_that_trained_it_resumes_it_and_the_report_reads_it(command,
     parts = pd.read_csv("run/dependence.csv")
     assert set(parts["kind"]) == {"band", "moment", "channel"}
     assert parts["intact"][0] == pytest.approx(pd.read_csv("run/scores.csv")["accuracy"].mean())
-    assert "What the score depends on" in Path("run/report.html").read_text("utf-8")
+    page = Path("run/report.html").read_text("utf-8")
+    assert "What the score depends on" in page and "not been interpreted" not in page
 
 
 def test_edited_code_is_noticed(lab):

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import mne
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -21,7 +22,7 @@ def build_and_try(
     """Return what `build` makes, once it has turned a few trials of noise into class scores."""
     shape = f"{n_chans} channels and {n_times} samples"
     try:
-        with warnings.catch_warnings(), torch.no_grad():
+        with warnings.catch_warnings(), mne.use_log_level("warning"), torch.no_grad():
             warnings.simplefilter("ignore", FutureWarning)  # libraries warn of their own defaults
             network = build()
             if not isinstance(network, nn.Module):
