@@ -39,7 +39,9 @@ def from_trials(
         recordings.append(
             Recording(
                 raw,
-                *origin,
+                subject=origin[0],
+                session=origin[1],
+                run=origin[2],
                 source=source,
                 on_request=frozenset({UNKNOWN}),
                 notes=(*trials.notes, *notes),

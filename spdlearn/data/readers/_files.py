@@ -151,7 +151,7 @@ def read_files(
         if value is not None and kinds.isdisjoint(formats):
             raise InputError(f"`data.{key}` is for {listed(formats)}, and not for {path}. Omit it.")
 
-    wanted = {"subjects": subjects, "sessions": sessions, "runs": runs}
+    wanted: dict[str, Any] = {"subjects": subjects, "sessions": sessions, "runs": runs}
     if kinds <= set(ARRAY_SUFFIXES) and holds_trials(files, options.choices, pattern):
         choices = asdict(options.choices)
         trials = read_arrays(files, **wanted, pattern=pattern, **choices)

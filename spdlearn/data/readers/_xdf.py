@@ -210,7 +210,7 @@ def _channels(stream: _Stream, count: int) -> list[tuple[str, str, str]]:
     unknown = "misc" if "eeg" in types else "eeg"
     device, channels = recognise(names), []
     for name, kind, channel in zip(names, types, described, strict=True):
-        if role := device.signature and device.role(name):
+        if device.signature and (role := device.role(name)):
             kind = {"eeg": "eeg", "marker": "stim"}.get(role, "misc")
         elif (kind or ("eeg" if is_electrode(name) else unknown)) == "eeg":
             kind = type_from_name(name)

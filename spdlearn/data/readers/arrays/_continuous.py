@@ -150,7 +150,7 @@ def _read(
 def _has_states_in_blocks(variables: Variables, signal: str) -> bool:
     """BCI Competition III keeps a speller's signal and its states in a block for each letter."""
     shape = variables.values[signal].shape[:2]
-    return np.shape(variables.values.get("StimulusCode")) == shape
+    return np.shape(variables.values.get("StimulusCode", ())) == shape
 
 
 def _end_to_end(variables: Variables, signal: str) -> tuple[Variables, list[int]]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -166,7 +167,7 @@ def _joined(parts: list[Trials], sources: list[Path], notes: list[str]) -> Trial
         picks = [find_channel(name, part.ch_names)[0] for name in shared]
         X = part.X if picks == list(range(part.X.shape[1])) else part.X[:, picks]
         arrays.append(X[:, :, picks] if first.is_covariance else X[:, :, : min(lengths)])
-    each = {
+    each: dict[str, Any] = {
         key: np.concatenate([getattr(p, key) for p in parts]) for key in ("y", "onset", *ORIGIN)
     }
     return replace(

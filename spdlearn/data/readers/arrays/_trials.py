@@ -23,7 +23,7 @@ def trials_in(variables: Variables, choices: Choices, origin: Origin) -> list[Tr
         return [_read(variables, signals[0], choices, origin)]
     if not variables.are_splits(signals):
         return _one_array_a_class(variables, signals, choices, origin)
-    parts = {}
+    parts: dict[str, Trials] = {}
     for name in sorted(signals, key=lambda name: not split_of(name).startswith("train")):
         earlier = next(iter(parts.values()), None)
         own = origin._replace(session=split_of(name))

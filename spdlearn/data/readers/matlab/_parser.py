@@ -28,8 +28,11 @@ def serve() -> None:
     warnings.simplefilter("ignore")
     from pymatreader import read_mat
 
-    while sys.stdin.buffer.peek(1):
-        path, keep, allowance = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            path, keep, allowance = pickle.load(sys.stdin.buffer)
+        except EOFError:  # the process that asked has ended
+            return
         limit_memory(allowance)
         reply: tuple[Any, str | None]
         try:

@@ -139,7 +139,7 @@ def _listed_events(
     names = [name.lower() for name in table.names]
     cells = table.texts(column.index)
     dates = table.texts(names.index(device.event_times)) if device.event_times in names else None
-    events = []
+    events: list[Event] = []
     for row in np.flatnonzero(cells != ""):
         codes = cells[row].split(device.joiner)
         samples = np.full(len(codes), float(row))
