@@ -36,6 +36,12 @@ def held_out_scores(
     return scores
 
 
+def skills(scores: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return each family's correlation with the labels."""
+    targets = (members - members.mean(axis=0)).ravel()
+    return _unit_vectors(scores)[0] @ targets / np.linalg.norm(targets)
+
+
 def blend(scores: np.ndarray, members: np.ndarray, plausibility: np.ndarray) -> np.ndarray:
     """Return a factor for each family's scores, (families, trials, classes).
 
@@ -44,11 +50,8 @@ def blend(scores: np.ndarray, members: np.ndarray, plausibility: np.ndarray) -> 
     weak family is turned down, and not off. The posterior is a mean-field one (Carbonetto and
     Stephens, 2012).
     """
-    targets = (members - members.mean(axis=0)).ravel()
-    centred = (scores - scores.mean(axis=1, keepdims=True)).reshape(len(scores), -1)
-    lengths = np.linalg.norm(centred, axis=1)
-    unit = centred / lengths.clip(min=1e-30)[:, None]
-    with_labels, with_others = unit @ targets / np.linalg.norm(targets), unit @ unit.T
+    unit, lengths = _unit_vectors(scores)
+    with_labels, with_others = skills(scores, members), unit @ unit.T
     n_values = len(members) * degrees_of_freedom(members)
     prior_odds = np.log(plausibility.clip(min=1e-12))
 
@@ -83,6 +86,13 @@ def calibrate(scores: np.ndarray, members: np.ndarray) -> tuple[float, np.ndarra
         slopes = np.linspace(*grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip"), 20)
     slope = float(special.softmax(likelihoods) @ grid)
     return slope, _intercepts(slope * scores, targets)[0]
+
+
+def _unit_vectors(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each family's centred scores as one vector of unit length, and the lengths."""
+    centred = (scores - scores.mean(axis=1, keepdims=True)).reshape(len(scores), -1)
+    lengths = np.linalg.norm(centred, axis=1)
+    return centred / lengths.clip(min=1e-30)[:, None], lengths
 
 
 def _intercepts(logits: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, float]:

@@ -13,12 +13,18 @@ from spdlearn._base import InputError, check_choice, check_number, check_numbers
 from spdlearn.data import are_covariances
 from spdlearn.decoders._decoder import ClassWeight, Decoder
 from spdlearn.decoders._filters import FilterBank
-from spdlearn.decoders.multiview._blend import blend, calibrate, held_out_scores
+from spdlearn.decoders.multiview._blend import blend, calibrate, held_out_scores, skills
 from spdlearn.decoders.multiview._covariances import Covariances
 from spdlearn.decoders.multiview._evoked import Evoked
 from spdlearn.decoders.multiview._family import Family, Readout, Search
 from spdlearn.decoders.multiview._lines import Lines, LockedLines
-from spdlearn.decoders.multiview._reading import band_taps, credit, leading_views, view_table
+from spdlearn.decoders.multiview._reading import (
+    band_taps,
+    credit,
+    credit_to_lines,
+    leading_views,
+    view_table,
+)
 from spdlearn.decoders.multiview._rhythms import Rhythms
 from spdlearn.decoders.multiview._whitening import common_space
 
@@ -153,6 +159,7 @@ class MultiViewClassifier(Decoder):
         sizes = factors * scores.std(axis=1).mean(axis=1) + 1e-300
         for rows, size in zip(self.credits_, sizes, strict=True):
             rows[:, 4] *= size / sizes.sum()
+        credit_to_lines(self.families_, self.credits_, skills(scores, members))
 
     def _fit_families(self, X: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
         """Yield each family that is wanted and that the trials allow, with their features."""

@@ -22,11 +22,11 @@ _LOWEST = 5.0  # Hz
 _FEWEST = 16  # lines; among fewer, none can be said to stand out
 _REACH = 10.0  # Hz: the noise at a line is judged from frequencies about this near
 _BACKGROUND = 3.0  # Hz to each side, whose median power is a line's background
-_FLANK = 6  # lines to each side; a steady sine fills only three lines
-_PROMINENCE = 2.0  # times the median evidence of its flanks, above which a line's counts
+_FLANK = 12  # lines to each side, above whose median a line must rise; a sine fills only three
 _HARMONICS = 3
 _ABSENT = 0.3  # the prior probability that a harmonic, or the fundamental, does not show
 _TYPICAL_Z = 2.5  # of one that does
+_HALF_Z = 5.0  # at which a line has half the weight of a very strong one
 _PRIOR_ODDS = 0.1  # that a class has a line at all
 _NEGLIGIBLE = 0.01  # of the largest weight
 
@@ -70,9 +70,11 @@ class _Spectrum(Family):
         views = np.array([(line - step, line + step, 0, duration) for line in lines])
         anchors = np.linspace(lines[0], lines[-1], max(round(np.ptp(lines) / _REACH), 1) + 1)
         spectra = _spectra(X, bins)
-        whiteners = np.stack(
-            [fit_whitener(_around(spectra, lines, at), search.n_components) for at in anchors]
-        )
+        basis = fit_whitener(spectra, search.n_components)
+        reduced = mix(basis, spectra)
+        local = np.stack([fit_whitener(_around(reduced, lines, at), len(basis)) for at in anchors])
+        # Symmetric roots turn nothing, so a source has one direction at every frequency.
+        whiteners = powm(local.mT @ local, 0.5) @ basis
         family = cls(search.sfreq, views, bins, anchors, whiteners, np.ones(len(bins)))
         features = family._whiten(spectra)
         background = family._background(np.mean(np.abs(features) ** 2, axis=(0, 1)))
@@ -109,7 +111,7 @@ class _Spectrum(Family):
     def _weigh(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """From a z-score for each class and line: the same above its background, the posterior
         weights, and the probability that some class has a line."""
-        z = z - _PROMINENCE * _running_median(z, _FLANK).clip(min=0)
+        z = z - _running_median(z, _FLANK).clip(min=0)
         shows = np.log(1 - _ABSENT) + _TYPICAL_Z * z - _TYPICAL_Z**2 / 2
         log_ratios = np.logaddexp(np.log(_ABSENT), shows)
         places = [order * self.bins - self.bins[0] for order in range(1, _HARMONICS + 1)]
@@ -123,7 +125,8 @@ class _Spectrum(Family):
         weights = np.zeros_like(z)
         for place in places:
             weights[:, place] += fundamentals[:, : len(place)]
-        weights *= np.exp(shows - log_ratios)
+        # A harmonic counts if it shows, and like a Wiener filter, by how far it clears the noise.
+        weights *= np.exp(shows - log_ratios) * z.clip(min=0.1) / (z.clip(min=0.1) + _HALF_Z)
         weights[weights < _NEGLIGIBLE * weights.max()] = 0
         return z, weights, float(special.expit(odds.max()))
 

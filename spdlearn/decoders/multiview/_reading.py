@@ -37,6 +37,30 @@ def credit(family: Family, readout: Readout, X: np.ndarray, members: np.ndarray)
     return np.column_stack([edges, credited])
 
 
+def credit_to_lines(
+    families: Sequence[Family], credits: Sequence[np.ndarray], skills: np.ndarray
+) -> None:
+    """Where lines predict as well as wider views that hold them, give them those views' weight.
+
+    A line cannot help showing in its band as well, and that is no second finding. `skills` is each
+    family's held-out correlation with the labels. `credits` is changed in place.
+    """
+    steady = np.array([family.kind == "steady_state" for family in families])
+    if not steady.any():
+        return
+    best = np.flatnonzero(steady)[skills[steady].argmax()]
+    lines = credits[best]
+    weights = lines[:, 4] * (lines[:, 4] > _WORTH_LOCATING * lines[:, 4].sum())
+    for index in np.flatnonzero(~steady):
+        # A burst of rhythm can be nearly as narrow as a line, and no evoked response is.
+        if skills[best] < skills[index] * (0.95 if families[index].phase_locked else 1):
+            continue
+        for row in credits[index]:
+            if row[4] and (within := weights * _meets(lines[:, :4], row)).any():
+                lines[:, 4] += row[4] * (within / within.sum())
+                row[4] = 0
+
+
 def _meets(views: np.ndarray, other: np.ndarray) -> np.ndarray:
     low, high, start, stop = views.T
     return (
