@@ -199,9 +199,9 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         return False
 
     @property
-    def _needs_cue(self) -> bool:
-        """Whether it can read only trials that are cut at a cue, as for an evoked response."""
-        return False
+    def _locked_share(self) -> float:
+        """How much of it, from 0 to 1, reads waveforms that mean nothing unless cut at a cue."""
+        return 0.0
 
     def _rate(self) -> float:
         """Return the sampling rate, for a decoder that cannot do without it."""

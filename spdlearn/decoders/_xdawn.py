@@ -77,8 +77,8 @@ class XdawnLR(TangentRegression):
         return True
 
     @property
-    def _needs_cue(self) -> bool:
-        return True
+    def _locked_share(self) -> float:
+        return 1.0
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> None:
         count = int(check_number("model.n_filters", self.n_filters, 1, whole=True))

@@ -1,0 +1,57 @@
+"""Put a table of views into words, for the verdict."""
+
+import numpy as np
+import pandas as pd
+
+_MATTERS = 0.2  # of all the weight, for a kind; of the heaviest line's, for a line
+_MOST_LINES = 6
+_NAMES = {"rhythm": "rhythms", "steady_state": "steady-state lines", "evoked": "evoked responses"}
+
+
+def in_words(views: pd.DataFrame) -> str:
+    """Name the heaviest view of each kind that matters, as a noun phrase. `views` is `views_`."""
+    if views["low_hz"].isna().all():
+        return "the covariances, which tell neither a frequency nor a time"
+    shares = _shares(views)
+    phrases = [_phrase(views[views["kind"] == kind]) for kind in shares.index]
+    if len(phrases) > 1:
+        phrases = [f"{phrase} ({share:.0%})" for phrase, share in zip(phrases, shares, strict=True)]
+    return " and ".join(phrases)
+
+
+def in_short(views: pd.DataFrame) -> str:
+    """Name only the heaviest kind, on which the models of several people can agree."""
+    if views["low_hz"].isna().all():
+        return in_words(views)
+    return f"mainly {_NAMES[_shares(views).index[0]]}"
+
+
+def _shares(views: pd.DataFrame) -> pd.Series:
+    shares = views.groupby("kind")["weight"].sum().sort_values(ascending=False)
+    return shares[shares >= _MATTERS]
+
+
+def _phrase(views: pd.DataFrame) -> str:
+    """Describe views of one kind, of which the first is the heaviest."""
+    kind, low, high, start, stop = views.iloc[0][["kind", "low_hz", "high_hz", "start_s", "stop_s"]]
+    when = f"from {round(start, 2):g} to {round(stop, 2):g} s"
+    if kind == "rhythm":
+        return f"a rhythm near {(low + high) / 2:.0f} Hz {when}"
+    if kind == "evoked":
+        band = f"of {low:g} to {high:g} Hz" if low else f"below {high:g} Hz"
+        return f"an evoked response {band} {when}"
+    return _lines(views[views["weight"] >= _MATTERS * views["weight"].max()])
+
+
+def _lines(views: pd.DataFrame) -> str:
+    """List the fundamentals: a line at a multiple of a lower one is its harmonic."""
+    centres = ((views["low_hz"] + views["high_hz"]) / 2).to_numpy()
+    half_width = (views["high_hz"] - views["low_hz"]).max() / 2
+    ratios = np.round(centres[:, None] / centres)
+    is_multiple = (ratios > 1) & (np.abs(centres[:, None] - ratios * centres) <= 1.5 * half_width)
+    fundamentals = np.sort(centres[~is_multiple.any(axis=1)])
+    if len(fundamentals) > _MOST_LINES:
+        return f"steady-state lines from {fundamentals[0]:.0f} to {fundamentals[-1]:.0f} Hz"
+    *others, last = (f"{round(centre, 1):g}" for centre in fundamentals)
+    text = f"steady-state lines at {', '.join(others)} and" if others else "a steady-state line at"
+    return f"{text} {last} Hz{', with harmonics' if is_multiple.any() else ''}"
