@@ -3,7 +3,7 @@
 import pytest
 
 from spdlearn.data import simulate
-from spdlearn.switch import CSPSwitch, RiemannSwitch
+from spdlearn.switch import CSPSwitch, RiemannSwitch, TangentSwitch
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +33,7 @@ def riemann(calibration):
     return RiemannSwitch().fit(calibration)
 
 
-@pytest.fixture(scope="session", params=["riemann", "csp", "adapt", "recenter"])
+@pytest.fixture(scope="session", params=["riemann", "csp", "adapt", "recenter", "tangent"])
 def switch(request, calibration):
     """Each kind of switch, fitted."""
     kinds = {
@@ -41,5 +41,6 @@ def switch(request, calibration):
         "csp": CSPSwitch(),
         "adapt": RiemannSwitch(adapt=True, evidence=True),
         "recenter": RiemannSwitch(recenter=True, reference="average", notch=50),
+        "tangent": TangentSwitch(adapt=True, n_components=5),
     }
     return kinds[request.param].fit(calibration)

@@ -1,9 +1,10 @@
-"""The brain-switch at 16 channels and 512 Hz: a live decision, an hour offline, and memory.
+"""The brain-switch at 16 channels and 512 Hz: a live decision, an hour offline, and an hour live.
 
     python experiments/benchmarks/switch.py
 
-The data are simulated. The peer is the same switch written with SciPy and pyRiemann, vectorised
-over windows, and it must give the same decisions. Offline times are CPU seconds on one thread.
+The data are simulated. The peer is the Riemannian switch written with SciPy and pyRiemann,
+vectorised over windows, and it must give the same decisions. Offline times are CPU seconds on one
+thread.
 """
 
 import sys
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from spdlearn.data import simulate
 from spdlearn.stream import Replay, Stream, follow, on_this_machine, switch_reader
-from spdlearn.switch import RiemannSwitch
+from spdlearn.switch import RiemannSwitch, TangentSwitch
 
 RATE, HOP, HOUR = 512, 64, 3600
 SETTINGS = {"sessions": [1], "montage": 16, "rate": RATE, "n_classes": 1, "self_paced": True}
@@ -59,7 +60,7 @@ def offline(switch, samples):
 
 def latency(name, switch, samples):
     detector, wall, cpu = switch.stream(), [], []
-    for chunk in np.split(samples[:, : 300 * RATE], 300 * RATE // HOP, axis=1):
+    for chunk in np.split(samples[:, : 240 * RATE], 240 * RATE // HOP, axis=1):
         start = time.perf_counter(), time.thread_time()
         detector.push(chunk)
         wall.append(time.perf_counter() - start[0])
@@ -71,32 +72,41 @@ def latency(name, switch, samples):
     )
 
 
-def memory(switch, samples):
+def live(switch, samples):
     """Replay the hour over LSL, on this machine and at full speed, through the live loop."""
     with on_this_machine():
-        names, process, fired = switch.ch_names_, psutil.Process(), 0
+        names, process, triggers = switch.ch_names_, psutil.Process(), []
         replay = Replay(samples, names, RATE, speed=1e4)
         stream = Stream(
             replay.name, names, RATE, unit=None, timeout=10, stall=5, source_id=replay.source_id
         )
         for reading in follow(stream, switch_reader(switch.stream()), replay=replay):
-            fired += reading.output is not None
+            if reading.output is not None:
+                triggers.append(reading.time_s)
             if (minute := reading.time_s / 60) in (5, 20, 40, 60):
                 print(
                     f"After {minute:2.0f} min live: {process.memory_info().rss / 1e6:.1f} MB "
-                    f"resident, {sys.getallocatedblocks()} Python objects, {fired} triggers"
+                    f"resident, {sys.getallocatedblocks()} Python objects"
                 )
+    same = np.array_equal(triggers, switch.predict(samples))
+    print(f"{len(triggers)} live triggers, {'equal to' if same else 'UNLIKE'} the offline ones")
 
 
 def main():
     calibration = simulate(runs=[1], n_trials=12, **SETTINGS)
     (run,) = simulate(runs=[2], n_trials=300, blinks=10, muscle=2, **SETTINGS)
     samples = run.raw.get_data(stop=HOUR * RATE)
-    switch, adaptive = (RiemannSwitch(adapt=adapt).fit(calibration) for adapt in (False, True))
+    switch = RiemannSwitch().fit(calibration)
     offline(switch, samples)
-    latency("fixed", switch, samples)
-    latency("adaptive", adaptive, samples)
-    memory(adaptive, samples)
+    latency("Riemannian", switch, samples)
+    latency("Riemannian with adapt", RiemannSwitch(adapt=True).fit(calibration), samples)
+    latency("tangent", TangentSwitch().fit(calibration), samples)
+    rest = simulate(runs=[1], n_trials=1, rest=60, **SETTINGS)[-1]
+    fullest = TangentSwitch(adapt=True).fit([*calibration, rest])
+    latency("tangent with adapt and rest", fullest, samples)
+    first, second = simulate(runs=[1, 2], n_trials=25, **SETTINGS | {"montage": 64})
+    latency("tangent at 64 channels", TangentSwitch().fit(first), second.raw.get_data())
+    live(fullest, samples)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@
 
 The paper's recordings are not public. In their place, this takes subject 1 of PhysioNet's motor
 imagery from DIR (without it, MNE downloads five runs), and simulated subjects for artefacts and
-drift. OUT/default/report.html has the paper's figures. Run again, it keeps the finished runs.
+drift. OUT/default/report.html has the paper's figures, and OUT/tangent/report.html the learned
+switch's bands and patterns. Run again, it keeps the finished runs.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from spdlearn.cli import main as spdlearn
 from spdlearn.data import simulate
 from spdlearn.evaluation import ResultFolder
 from spdlearn.evaluation.switch import event_summary
-from spdlearn.switch import CSPSwitch, RiemannSwitch, score_triggers
+from spdlearn.switch import CSPSwitch, RiemannSwitch, TangentSwitch, score_triggers
 
 PAPER = {  # means over its 6 subjects, as the paper and its poster report them
     "riemann_switch": {"ppv": 0.918, "tpr": 0.913, "tp": 27.8, "fp_per_min": 0.4},
@@ -34,6 +35,7 @@ VARIANTS = {
     "adapt": ["model.adapt=true"],
     "budget_1": ["model.max_fp_per_min=1"],
     "budget_0.5": ["model.max_fp_per_min=0.5"],
+    "tangent": ["model=tangent_switch", "report=true"],
 }
 SWITCHES = {
     "csp_switch": CSPSwitch(),
@@ -42,6 +44,8 @@ SWITCHES = {
     "adapt": RiemannSwitch(adapt=True),
     "budget_0.5": RiemannSwitch(max_fp_per_min=0.5),
     "recenter": RiemannSwitch(recenter=True),
+    "tangent_switch": TangentSwitch(),
+    "tangent adapt": TangentSwitch(adapt=True),
 }
 SIMULATED = {"sessions": 1, "montage": 16, "n_classes": 1, "erd": 0.7, "self_paced": True}
 

@@ -90,7 +90,7 @@ def _allowance(budget: float, minutes: float, kind: str) -> float:
     """
     if minutes < (needed := minutes_to_vouch(budget)):
         warnings.warn(
-            f"{minutes:.1f} min of {kind} cannot vouch for {budget:g} false triggers a minute: the "
+            f"{minutes:.2f} min of {kind} cannot vouch for {budget:g} false triggers a minute: the "
             f"threshold only had none there. Record {needed:.3g} min or more of {kind} to fit on.",
             DataWarning,
             stacklevel=2,

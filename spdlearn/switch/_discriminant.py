@@ -13,20 +13,17 @@ _SHRINKAGE = 0.85
 
 
 class Discriminant(NamedTuple):
-    """The score ⟨W, S⟩ + b of a symmetric matrix S."""
+    """The score ⟨W, S⟩ + b of a symmetric matrix S, or of one for each band."""
 
     weights: np.ndarray
     intercept: float
 
     def score(self, matrices: np.ndarray) -> np.ndarray:
-        return np.tensordot(matrices, self.weights, 2) + self.intercept
+        return np.tensordot(matrices, self.weights, self.weights.ndim) + self.intercept
 
 
 def fit_discriminant(tangents: np.ndarray, specific: np.ndarray) -> Discriminant:
-    """Fit shrunk LDA to (windows, C, C), and favour the few sources that it leans on most.
-
-    The score is 0 halfway between the two classes, and its deviation within them is 1.
-    """
+    """Fit shrunk LDA to (windows, C, C), and favour the few sources that it leans on most."""
     rows, columns = np.triu_indices(tangents.shape[-1])
     isometry = np.where(rows == columns, 1, np.sqrt(2))
     vectors = tangents[:, rows, columns] * isometry
@@ -41,9 +38,12 @@ def fit_discriminant(tangents: np.ndarray, specific: np.ndarray) -> Discriminant
     # Each eigenvector of W is a spatial filter. An activity changes a few sources, whereas the
     # error of the estimate spreads over all, so each filter counts by the square of its weight.
     values, filters = eigh(weights)
-    weights = compose(filters, values * np.abs(values))
+    return standardised(compose(filters, values * np.abs(values)), tangents, specific)
 
-    scores = np.tensordot(tangents, weights, 2)
+
+def standardised(weights: np.ndarray, tangents: np.ndarray, specific: np.ndarray) -> Discriminant:
+    """Return the score that is 0 halfway between the classes, with a deviation of 1 within them."""
+    scores = Discriminant(weights, 0).score(tangents)
     middle = (scores[specific].mean() + scores[~specific].mean()) / 2
     deviation = within_deviation(scores, specific)
     return Discriminant(weights / deviation, -middle / deviation)

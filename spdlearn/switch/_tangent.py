@@ -10,13 +10,14 @@ from scipy.signal import butter
 from spdlearn._base import InputError, check_number
 from spdlearn._linalg import congruence, eigh, logm, powm
 from spdlearn.switch._calibration import MIN_WINDOWS, Calibration
-from spdlearn.switch._discriminant import fit_discriminant, within_deviation
+from spdlearn.switch._discriminant import fit_discriminant, standardised, within_deviation
 from spdlearn.switch._distances import distances, whitener
 from spdlearn.switch._region import RegionSwitch
 
 _RHYTHMS = ((4, 8), (8, 13), (13, 20), (20, 30), (30, 45))  # theta, mu, two betas, low gamma
 _NARROWEST = 2.0  # Hz
 _ORDER = 2  # a steeper filter would delay a narrow band, and so the trigger
+_MOST_REST = 2000  # windows to learn from: they overlap, so more would add only time
 _N_PATTERNS = 2  # for each band
 
 
@@ -29,7 +30,8 @@ class TangentSwitch(RegionSwitch):
     linear discriminant on S, and counts by how well that separates held-out parts of the
     calibration. A window is specific when the weighted sum is positive, and it lies inside the
     region of interest of Barachant et al.: a ball around the Riemannian mean of the attempts,
-    which artefacts fall outside.
+    which artefacts fall outside. If the calibration has runs of rest, a second such sum tells
+    attempts from rest, and a window must pass both.
 
     Its samples are runs: each an `mne.io.Raw`, a `Recording`, or an array of (channels, samples).
     `fit` calibrates, `predict` gives the triggers' times, and `stream` a detector for live use.
@@ -110,13 +112,13 @@ class TangentSwitch(RegionSwitch):
     patterns_ : ndarray, shape (n_bands, 2, n_channels)
         The scalp patterns of the two sources that weigh most in each band, with a peak of 1.
     power_ratios_ : ndarray, shape (n_bands, 2)
-        Those sources' power during the calibration's attempts, over their power outside them.
+        Those sources' power during the calibration's attempts, over their power between them.
     means_ : ndarray, shape (n_bands, n_components, n_components)
         M.
-    coef_ : ndarray, shape (n_bands, n_components, n_components)
-        The weights of S, with the bands' shares in them.
-    intercept_ : float
-        The offset of the sum.
+    coef_ : ndarray, shape (n_decisions, n_bands, n_components, n_components)
+        The weights of S against the pauses between attempts and, if there was any, against rest.
+    intercept_ : ndarray, shape (n_decisions,)
+        The offset of each sum.
     specific_mean_ : ndarray, shape (n_components, n_components)
         The centre of the region of interest.
     radius_ : float
@@ -173,32 +175,42 @@ class TangentSwitch(RegionSwitch):
     def _fit_rule(self, calibration: Calibration) -> None:
         whole = calibration.covariances[:, 0]
         self._fit_region(whole[calibration.specific], whole[calibration.other], self.region_width)
-        training = calibration.take(self._training_windows(calibration))
-        self.means_ = training.covariances.mean(axis=0)
+        contrasts = self._contrasts(calibration)
+        self.means_ = calibration.covariances[contrasts[0]].mean(axis=0)
         self._factorise()
-        tangents = self._tangents(training.covariances)
+        coefs, intercepts = [], []
+        for chosen in contrasts:
+            training = calibration.take(chosen)
+            tangents, specific = self._tangents(training.covariances), training.specific
+            by_band = [fit_discriminant(band, specific) for band in tangents.swapaxes(0, 1)]
+            weights = np.array([discriminant.weights for discriminant in by_band])
+            # Rest comes in runs of its own, so a band could tell it apart by the run alone.
+            if chosen is contrasts[0]:
+                self._weigh_bands(replace(training, covariances=tangents))
+                self._find_patterns(weights, training)
+            joint = standardised(self.band_weights_[:, None, None] * weights, tangents, specific)
+            coefs.append(joint.weights)
+            intercepts.append(joint.intercept)
+        self.coef_, self.intercept_ = np.array(coefs), np.array(intercepts)
 
-        by_band = [fit_discriminant(band, training.specific) for band in tangents.swapaxes(0, 1)]
-        self._weigh_bands(replace(training, covariances=tangents))
-        weights = np.array([discriminant.weights for discriminant in by_band])
-        self.coef_ = self.band_weights_[:, None, None] * weights
-        self.intercept_ = float(self.band_weights_ @ [one.intercept for one in by_band])
-        self._find_patterns(weights, training)
+    def _contrasts(self, calibration: Calibration) -> list[np.ndarray]:
+        """Return the windows of each decision: attempts against pauses, and against any rest.
 
-    def _training_windows(self, calibration: Calibration) -> np.ndarray:
-        """Return the indices of the labelled windows that are no artefacts.
-
-        A long rest is thinned to as many windows as lie between the attempts, lest the decision
-        learn only what tells one run from another.
+        A pause follows an attempt, and need not look like a long rest. One decision against the
+        two together would serve neither.
         """
-        rest = np.flatnonzero(calibration.other & calibration.rest)
+        specific = np.flatnonzero(calibration.specific)
         pauses = np.flatnonzero(calibration.other & ~calibration.rest)
-        if MIN_WINDOWS <= len(pauses) < len(rest):
-            rest = rest[np.linspace(0, len(rest) - 1, len(pauses)).astype(int)]
-        labelled = np.sort(np.concatenate([np.flatnonzero(calibration.specific), pauses, rest]))
-        inside = labelled[self._inside(calibration.covariances[labelled, 0])]
-        # An activity so clear that the region holds nothing else is learned against all windows.
-        return inside if calibration.can_train(inside) else labelled
+        rest = np.flatnonzero(calibration.other & calibration.rest)
+        rest = rest[:: 1 + len(rest) // _MOST_REST]
+        others = [kind for kind in (pauses, rest) if len(kind) >= MIN_WINDOWS]
+        contrasts = []
+        for other in others or [np.flatnonzero(calibration.other)]:
+            labelled = np.union1d(specific, other)
+            inside = labelled[self._inside(calibration.covariances[labelled, 0])]
+            # Artefacts stay out, unless the region holds nothing but the attempts.
+            contrasts.append(inside if calibration.can_train(inside) else labelled)
+        return contrasts
 
     def _weigh_bands(self, training: Calibration) -> None:
         """Weigh each band as evidence, by the scores of windows that its discriminant has not seen.
@@ -248,7 +260,8 @@ class TangentSwitch(RegionSwitch):
         both[:, 0] = distances(self._region_whitener, covariances[:, 0])
         if (inside := both[:, 0] < stretch * self.radius_).any():
             tangents = self._tangents(covariances[inside])
-            margins[inside] = np.tensordot(tangents, self.coef_, 3) + self.intercept_
+            decisions = np.einsum("nbij,dbij->nd", tangents, self.coef_) + self.intercept_
+            margins[inside] = decisions.min(axis=1)
         return margins, both
 
     def _dwells(self) -> list[float]:

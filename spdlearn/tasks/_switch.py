@@ -135,7 +135,10 @@ def _cross_validate(
     """Yield rows for the result files. The baseline's scores stay out of scores.csv."""
     everything: list[Tested] = []
     for fold, (train, test) in enumerate(plan.folds):
-        tested = run_fold(switch, train, test)
+        with warnings.catch_warnings():
+            if not main:  # a baseline's troubles would be taken for those of the user's switch
+                warnings.simplefilter("ignore", DataWarning)
+            tested = run_fold(switch, train, test)
         everything += tested
         scores = event_scores(tested, model=name, fold=fold, seed=cfg.seed)
         yield "scores.csv" if main else "baseline.csv", scores

@@ -2,7 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spdlearn.evaluation.switch._tables import pool
+from spdlearn.evaluation.switch import (
+    answered_within,
+    pool,
+    pool_curves,
+    rate_interval,
+    share_interval,
+)
 from spdlearn.switch import score_triggers
 from spdlearn.switch._trigger_scores import Outcome, score_with_chance
 
@@ -45,3 +51,23 @@ def test_pooled_rows_equal_the_runs_scored_together():
     pooled = pool(pd.DataFrame([score_with_chance([run], 0) for run in runs]))
     together = score_with_chance(runs, 0)
     assert pooled == pytest.approx({name: together[name] for name in pooled})
+
+
+def test_intervals_are_those_of_the_tables():
+    assert rate_interval(0, 2) == pytest.approx((0, 3.689 / 2), abs=1e-3)
+    assert rate_interval(1, 10) == pytest.approx((0.4795, 1.839), abs=1e-3)
+    assert share_interval(0.8, 10) == pytest.approx((0.490, 0.943), abs=1e-3)
+
+
+def test_a_pooled_curve_ignores_the_thresholds_that_never_rearm():
+    def session(tpr, rate, n_attempts, minutes):
+        rates = dict.fromkeys(["fp_per_min", "chance_fp_per_min", "rest_fp_per_min"], rate)
+        sizes = {"n_attempts": n_attempts, "minutes": minutes, "rest_minutes": minutes}
+        return pd.DataFrame(
+            {"threshold": [-1, 0, 1], "tpr": tpr, "chance_tpr": 0, **rates, **sizes}
+        )
+
+    sessions = session([0.7, 1, 0.6], [0, 4, 0], 10, 1), session([0.7, 0.8, 0.2], [0, 0, 0], 30, 3)
+    curve = pool_curves(pd.concat(sessions, ignore_index=True))
+    answered = [answered_within(curve, "fp_per_min", budget) for budget in (0.9, 1)]
+    assert answered == pytest.approx([0.3, 0.85])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,8 @@ import pytest
 from spdlearn import DataWarning, load_decoder
 from spdlearn.data import read_physionet, simulate
 from spdlearn.evaluation import ResultFolder
-from spdlearn.switch import RiemannSwitch
+from spdlearn.evaluation.switch import make_plans
+from spdlearn.switch import RiemannSwitch, Run, TangentSwitch, find_attempts
 
 SMALL = {"montage": 6, "rate": 128, "n_trials": 6, "runs": [1, 2], "sessions": [1], "rest": 30}
 SMALL |= {"strength": 2, "muscle": 0}
@@ -55,6 +58,55 @@ def test_the_page_has_the_papers_figures(folder):
     assert "This page is incomplete" not in (folder.path / "report.html").read_text()
     figures = {path.stem for path in folder.path.glob("figures/*.svg")}
     assert figures == {"trade-off", "cone", "region", "decision", "triggers"}
+
+
+def test_the_start_of_a_rest_run_trains_and_only_the_remainder_tests(command, tmp_path):
+    keys = ["model=tangent_switch", "model.max_fp_per_min=2", "task.rest_share=0.4"]
+    command("task=switch", *small(rest=60), *keys, f"out={tmp_path}")
+    folder = ResultFolder(tmp_path)
+    first, second, rest = simulate(**SMALL | {"rest": 60}, **PRESET)
+    early, late = rest.raw.copy().crop(0, 24, include_tmax=False), rest.raw.copy().crop(24)
+    with pytest.warns(DataWarning, match="rest cannot vouch"):
+        switch = TangentSwitch(max_fp_per_min=2).fit([second, early])
+    row = folder.read_table("scores.csv").iloc[0]
+    assert [row["threshold"], row["dwell_s"]] == pytest.approx([switch.threshold_, switch.dwell_])
+    assert row["rest_minutes"] == 0.6
+    assert row["rest_fp_per_min"] == pytest.approx(len(switch.predict(late)) / 0.6)
+    assert folder.read_table("curves.csv")["rest_minutes"].to_numpy() == pytest.approx(0.6)
+    assert set(folder.read_table("baseline.csv")["model"]) == {"riemann_switch", "csp_switch"}
+    assert "needs 1.25 min of rest runs" in (tmp_path / "notes.txt").read_text()
+
+    saved, whole = (
+        load_decoder(tmp_path),
+        TangentSwitch(max_fp_per_min=2).fit([first, second, rest]),
+    )
+    assert saved.predict(first.raw)["time_s"].tolist() == whole.predict(first).tolist() != []
+    page = (tmp_path / "report.html").read_text()
+    assert "This page is incomplete" not in page and "a minute at rest (" in page
+    assert page.index("Attempts answered") < page.index("Chance PPV") < page.index("Patterns of")
+
+
+@pytest.mark.parametrize("rest_session", ["1", "apart"])
+@pytest.mark.parametrize("protocol", ["leave_one_run_out", "cross_session", "cross_subject"])
+def test_rest_trains_only_with_its_own_subject_and_session(protocol, rest_session):
+    settings = {"subjects": [1, 2], "sessions": [1, 2], "n_trials": 1}
+    recordings = [
+        replace(one, session=rest_session) if one.run == "rest" else one
+        for one in simulate(**SMALL | settings, **PRESET)
+        if one.run != "rest" or one.session == "1"
+    ]
+    runs = list(map(Run, recordings, find_attempts(recordings, None, None)))
+    trained = 0
+    for plan in make_plans(runs, protocol, 5, rest_share=0.5):
+        for train, test in plan.folds:
+            sessions = {run.session for run in train if not run.is_rest}
+            early = [run for run in train if run.is_rest]
+            assert len(early) <= 1 and all(run.session in sessions for run in early)
+            assert all((run.start, run.duration) == (0, 15) for run in early)
+            assert all((run.start, run.duration) == (15, 15) for run in test if run.is_rest)
+            assert bool(early) == (rest_session == "apart" or "1" in {name for _, name in sessions})
+            trained += len(early)
+    assert trained
 
 
 def test_a_switch_that_never_fires_has_a_page(command, tmp_path):
@@ -114,6 +166,8 @@ def test_predict_scores_only_where_there_are_labels(command, folder, tmp_path):
         ("data.classes=[feet]", "has no class feet"),
         ("align=euclid", "align=euclid"),
         ("model.dwell=-1", "model.dwell=-1"),
+        ("task.rest_share=1", "task.rest_share=1 must be"),
+        ("task.rest_share=0.01", "too little for task.rest_share=0.01"),
     ],
 )
 def test_bad_settings_are_refused(command, tmp_path, argument, message):
