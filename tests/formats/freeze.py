@@ -30,6 +30,10 @@ KINDS = {
     "riemann_switch": ["task=switch"],
     "adaptive_switch": ["task=switch", "model.adapt=true"],
     "csp_switch": ["task=switch", "model=csp_switch"],
+    "tangent_switch": [
+        *("task=switch", "model=tangent_switch", "task.baseline=false"),
+        *("task.rest_share=0.5", "model.max_fp_per_min=2", "model.adapt=true"),
+    ],
     **{f"source_{name}": [*SOURCE, f"inverse={name}"] for name in ("lcmv", "temporal_mn")},
     "source_evoked": [*SOURCE[:-1], "inverse=laplacian", "features=evoked", "data.window=[0,0.5]"],
     "tsmnet": ["model=tsmnet", "model.n_filters=2", "model.n_spatial=6", "model.n_components=4"],
