@@ -132,6 +132,8 @@ def split(
             folds = _leave_one_out(origin[left_out][index], left_out, protocol, where)
         elif protocol == "consecutive":
             times = np.zeros(len(index)) if onset is None else np.asarray(onset)[index]
+            if y is not None and (onset is None or np.isnan(times).all()):
+                times = _place_in_class(np.asarray(y)[index])
             folds = _consecutive(origin["run"][index], times, n_folds, where)
         elif y is not None:
             folds = _stratified(np.asarray(y)[index], n_folds, seed, where)
@@ -171,6 +173,16 @@ def _consecutive(run: np.ndarray, onset: np.ndarray, n_folds: int, where: str) -
     in_time = np.lexsort((onset, [place[name] for name in run]))  # ties and NaN keep their order
     for test in np.array_split(in_time, n_folds):
         yield Fold(np.setdiff1d(in_time, test), np.sort(test))
+
+
+def _place_in_class(y: np.ndarray) -> np.ndarray:
+    """Stand in for time where trials were sorted by class: each class spans the whole session."""
+    places, classes = np.zeros(len(y)), np.unique(y)
+    if np.count_nonzero(y[1:] != y[:-1]) < len(classes):
+        for label in classes:
+            count = np.count_nonzero(y == label)
+            places[y == label] = (np.arange(count) + 0.5) / count
+    return places
 
 
 def _stratified(y: np.ndarray, n_folds: int, seed: int, where: str) -> Iterator[Fold]:

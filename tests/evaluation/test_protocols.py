@@ -70,3 +70,11 @@ def test_consecutive_trains_on_all_but_the_trials_that_overlap_a_test_trial(onse
     (group,) = split_trials(trials, "consecutive")
     assert group.folds[1].test.tolist() == list(range(10, 20))
     assert group.folds[1].train.tolist() == [*range(8), *range(22, 50)]
+
+
+def test_trials_sorted_by_class_give_a_stretch_of_each_class():
+    y, one = np.repeat(["target", "other"], [5, 10]), np.ones(15, dtype=int)
+    [group] = split("consecutive", subject=one, session=one, run=one, y=y)
+    assert [fold.test.tolist() for fold in group.folds] == [
+        [k, 5 + 2 * k, 6 + 2 * k] for k in range(5)
+    ]

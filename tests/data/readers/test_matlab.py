@@ -232,9 +232,10 @@ class TestNumPy:
         for name, picks in (("ann", [0, 1, 2, 3]), ("bob", [3, 1, 0])):
             arrays = {"X": X[:, picks], "ch_names": np.array(NAMES)[picks], "y": Y, "fs": 100}
             np.savez(tmp_path / name, **arrays, onset=20 * np.arange(12))
-        trials = read_arrays(tmp_path / "*.npz", subjects="bob")
-        np.testing.assert_array_equal(trials.X, X[:, [0, 1, 3]])
-        np.testing.assert_allclose(trials.onset, np.arange(12) / 5)
+        trials = read_arrays(tmp_path / "*.npz")
+        assert trials.subject.tolist() == ["ann"] * 12 + ["bob"] * 12
+        np.testing.assert_array_equal(trials.X[12:], X[:, [0, 1, 3]])
+        np.testing.assert_allclose(read_arrays(tmp_path, subjects="bob").onset, np.arange(12) / 5)
         np.savez(tmp_path / "cy", **arrays | {"fs": 200})
         assert "differ in their rate" in refusal(read_arrays, tmp_path)
 

@@ -14,6 +14,7 @@ from spdlearn.data._names import ORIGIN, Names, as_names, as_text, select
 from spdlearn.data.preprocessing import positive
 from spdlearn.data.readers._finding import find_arrays
 from spdlearn.data.readers._origins import Origin, find_classes, find_origins, in_order_of_trials
+from spdlearn.data.readers._variable_names import rank
 from spdlearn.data.readers.arrays._continuous import is_continuous
 from spdlearn.data.readers.arrays._loading import load_variables
 from spdlearn.data.readers.arrays._trials import trials_in
@@ -72,7 +73,15 @@ def read_arrays(
     origins, notes = find_origins(files, pattern, one_each=classes is None, one_run=bool(classes))
     parts: list[Trials] = []
     sources: list[Path] = []
-    for k, (file, origin) in enumerate(zip(files, origins, strict=True)):
+    wanted = list(range(len(files)))
+    if classes is not None:
+        notes.append("Each file is one trial, whose class is in its path.")
+        wanted = in_order_of_trials(files, origins)
+    if all(rank(name, "subject") is None for name in first.values):  # so others need no loading
+        chosen = set(select(origins, subjects, None, None, path))
+        wanted = [k for k in wanted if k in chosen]
+    for k in wanted:
+        file, origin = files[k], origins[k]
         variables = load_variables(file, choices.labels) if k else first
         if classes is not None:
             own = [_one_trial(variables, choices, origin, classes[k])]
@@ -83,10 +92,6 @@ def read_arrays(
             notes += variables.notes
         parts += own
         sources += [file] * len(own)
-    if classes is not None:
-        notes.append("Each file is one trial, whose class is in its path.")
-        order = in_order_of_trials(files, origins)
-        parts, sources = [parts[k] for k in order], [sources[k] for k in order]
     trials = _joined(parts, sources, notes)
     each = np.column_stack([trials.subject, trials.session, trials.run]).tolist()
     kept = select(each, subjects, sessions, runs, path)
