@@ -264,7 +264,10 @@ class TangentLR(TangentRegression):
         self.class_weight = class_weight
 
     def _filters(self) -> list[FilterBank]:
-        weights = _pyriemann().geometry.tangentspace.unupper(self.coef_)
+        rows, columns = np.triu_indices(len(self.reference_))
+        weights = np.empty((len(self.coef_), *self.reference_.shape))
+        entries = self.coef_ / np.where(rows == columns, 1, np.sqrt(2))
+        weights[:, rows, columns] = weights[:, columns, rows] = entries
         return [FilterBank(leading_filters(powm(self.reference_, -0.5), weights))]
 
 

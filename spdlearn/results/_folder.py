@@ -50,6 +50,7 @@ class ResultFolder:
         self.path = Path(path)
         self.config: dict[str, Any] = _read_config(self.path) if config is None else dict(config)
         self.notes: list[str] = []
+        self._shared: dict[Any, Any] = {}  # what the parts of a run need compute only once
 
     @property
     def simulated(self) -> bool:

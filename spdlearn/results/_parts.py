@@ -14,7 +14,7 @@ from spdlearn.results._folder import WORK, ResultFolder
 def part_of(folder: ResultFolder, number: int) -> ResultFolder:
     """Return a folder for one part of a run. Its notes are the run's."""
     part = ResultFolder(folder.path / WORK / f"part-{number}", folder.config)
-    part.notes = folder.notes
+    part.notes, part._shared = folder.notes, folder._shared
     return part
 
 

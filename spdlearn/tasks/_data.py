@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import asdict, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from spdlearn.data import (
     Preprocessing,
     Recording,
     Trials,
+    as_names,
     cached,
     cut_trials,
     default_folder,
@@ -23,12 +26,15 @@ from spdlearn.data import (
     read_files,
     read_moabb,
     read_physionet,
+    simulate,
+    simulate_meg,
 )
 from spdlearn.data.preprocessing import adapt_trials, unused_settings, whole_trial, without
 from spdlearn.data.readers import (
     bci_iv_2a_files,
     bids_files,
     files_read,
+    make_dataset,
     moabb_files,
     physionet_files,
 )
@@ -48,10 +54,36 @@ def preprocessing(cfg: DictConfig) -> Preprocessing:
     """Return the config's preprocessing. A band or a window of `auto` gets its value in `cfg`."""
     if automatic := [key for key in ("band", "window") if cfg.data.get(key) == "auto"]:
         cfg.data.update(dict.fromkeys(automatic))
-        values = whole_trial(read(cfg), preprocessing(cfg))
+        first = next((own() for own in one_config_each(cfg).values()), cfg)
+        values = whole_trial(read(first), preprocessing(cfg))
         cfg.data.update({key: values[key] for key in automatic})
     data = _plain(cfg)
     return Preprocessing(**{key: data[key] for key in _SETTINGS if key in data})
+
+
+def one_config_each(cfg: DictConfig) -> dict[str, Callable[[], DictConfig]]:
+    """For a reader that makes or fetches every sample at once: what gives each subject's config.
+
+    It is empty for other readers, and for a config that the reader must be left to refuse.
+    """
+    data = _plain(cfg)
+    if get_object(data["_target_"]) not in (simulate, simulate_meg, read_moabb):
+        return {}
+    names = as_names("subjects", data.get("subjects")) or ()
+    if not names and data.get("dataset"):
+        names = tuple(map(str, make_dataset(data["dataset"], data.get("options")).subject_list))
+    rhythms = data.get("rhythm")
+    if isinstance(rhythms, list) and len(rhythms) != len(names):
+        return {}
+
+    def only(number: int) -> DictConfig:
+        own = deepcopy(cfg)
+        own.data.subjects = [names[number]]
+        if isinstance(rhythms, list):  # one for each subject
+            own.data.rhythm = rhythms[number]
+        return own
+
+    return {name: partial(only, number) for number, name in enumerate(names)}
 
 
 def read(cfg: DictConfig) -> list[Recording] | Trials:

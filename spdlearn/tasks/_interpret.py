@@ -103,7 +103,7 @@ def _dipoles(
     forward = folder.config.get("forward")
     with _warning_instead(NO_DIPOLES):
         try:
-            scan = DipoleScan(trials.info, forward)
+            scan = _scan(folder, trials, forward)
             fits = [scan.fit(found.patterns, found.covariance) for found in models]
             return [fit.assign(head=forward or "sphere") for fit in fits]
         except InputError as error:
@@ -111,6 +111,14 @@ def _dipoles(
                 raise
             folder.note(f"{NO_DIPOLES}. {error}")
     return [pd.DataFrame(columns=[*DIPOLE_COLUMNS, "head"])] * len(models)
+
+
+def _scan(folder: ResultFolder, trials: Trials, forward: str | None) -> DipoleScan:
+    """A run's subjects share their sensors, so they share a lead field, which takes seconds."""
+    key = ("dipole scan", forward, *trials.ch_names)
+    if key not in folder._shared:
+        folder._shared[key] = DipoleScan(trials.info, forward)
+    return folder._shared[key]
 
 
 def _summary(found: Components) -> pd.DataFrame:

@@ -1,23 +1,26 @@
 """Load a config's trials one subject at a time, so that memory does not grow with their number."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from spdlearn._base import InputError, free_memory, joined_on_disk
-from spdlearn.data import Trials, as_names
+from spdlearn.data import Trials
 from spdlearn.data.preprocessing import Cutter
-from spdlearn.data.readers import make_dataset
 from spdlearn.results import POOLED
-from spdlearn.tasks._data import as_trials, load_trials, preprocessing, read, through_cache
+from spdlearn.tasks._data import (
+    as_trials,
+    load_trials,
+    one_config_each,
+    preprocessing,
+    read,
+    through_cache,
+)
 
-# These readers make or fetch every sample at once, so they are asked for one subject at a time.
-_EAGER = ("simulate", "simulate_meg", "read_moabb")
 _PER_TRIAL = ("y", "subject", "session", "run", "onset")
 _HEADROOM = 5  # memory for each byte of trials that are read together and cross-validated
 
@@ -36,9 +39,10 @@ class Subjects:
 
     def __init__(self, cfg: DictConfig) -> None:
         self.cfg, self.outline = cfg, None
-        self._is_eager = cfg.data._target_.rpartition(".")[2] in _EAGER
-        if self._is_eager:
-            self.names = _asked_for(cfg)
+        preprocessing(cfg)  # settles what is `auto`, for all the subjects
+        self._eager = one_config_each(cfg)
+        if self._eager:
+            self.names = list(self._eager)
             return
         self.outline = through_cache(cfg, "outline", self._make_outline)
         subjects = self.outline.subject
@@ -48,8 +52,8 @@ class Subjects:
 
     def load(self, number: int) -> Trials:
         """Return the trials of `names[number]`. There are none if all were rejected."""
-        if self._is_eager:
-            return load_trials(_only(self.cfg, self.names, number))
+        if self._eager:
+            return load_trials(self._eager[self.names[number]]())
         name = self.names[number] if len(self.names) > 1 else None
         return self._load(name)
 
@@ -58,7 +62,7 @@ class Subjects:
         count = len(self.names)
         if count > 1 and _HEADROOM * count * self.load(0).X.nbytes > free_memory():
             return self._on_disk(scratch)
-        return load_trials(self.cfg) if self._is_eager else self._load(None)
+        return load_trials(self.cfg) if self._eager else self._load(None)
 
     @cached_property
     def _source(self) -> Cutter | Trials:
@@ -109,25 +113,3 @@ class Subjects:
 
 def _without_samples(trials: Trials) -> Trials:
     return replace(trials, X=np.empty((len(trials), 0, 0)))
-
-
-def _asked_for(cfg: DictConfig) -> list[str]:
-    """The subjects that an eager reader would give. What is amiss is left for it to refuse."""
-    data = OmegaConf.to_container(cfg.data, resolve=True)
-    assert isinstance(data, dict)
-    names = as_names("subjects", data.get("subjects"))
-    if names is None and data.get("dataset"):
-        names = tuple(map(str, make_dataset(data["dataset"], data.get("options")).subject_list))
-    if names is None or (np.ndim(rhythm := data.get("rhythm")) and len(rhythm) != len(names)):
-        return [POOLED]
-    return list(names)
-
-
-def _only(cfg: DictConfig, names: list[str], number: int) -> DictConfig:
-    if len(names) == 1:
-        return cfg
-    own = deepcopy(cfg)
-    own.data.subjects = [names[number]]
-    if OmegaConf.is_list(cfg.data.get("rhythm")):  # one for each subject
-        own.data.rhythm = cfg.data.rhythm[number]
-    return own
