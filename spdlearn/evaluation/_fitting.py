@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from spdlearn._base import take
-from spdlearn.decoders import with_sessions
+from spdlearn.decoders import Decoder, with_sessions
 
 
 def fit_sets(
@@ -34,6 +34,9 @@ def predictions_of(
     model: Any, X: np.ndarray, sessions: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The predicted classes, and their probabilities if the model has any."""
+    if type(model).predict is Decoder.predict:  # which would compute the probabilities again
+        probabilities = model.predict_proba(X, **with_sessions(model.predict_proba, sessions))
+        return model.classes_[probabilities.argmax(axis=1)], probabilities
     predicted = model.predict(X, **with_sessions(model.predict, sessions))
     if not hasattr(model, "predict_proba"):
         return predicted, None

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig, OmegaConf
 
-from spdlearn._base import InputError, lazy_exports, trusting
+from spdlearn._base import InputError, importing, lazy_exports, trusting
 
 if TYPE_CHECKING:
     from spdlearn.tasks._report import reload_trials
@@ -24,4 +24,6 @@ def run(cfg: DictConfig) -> None:
         trusting(list(trust) if OmegaConf.is_list(trust) else trust),
         trusting([name for name in chosen if isinstance(name, str) and "." in name]),
     ):
-        import_module(f"{__name__}._{cfg.task.name}").run(cfg)
+        with importing():
+            task = import_module(f"{__name__}._{cfg.task.name}")
+        task.run(cfg)

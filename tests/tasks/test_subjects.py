@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spdlearn.tasks._data
 from spdlearn import reload_trials
 from spdlearn._base import joined_on_disk, take
 from spdlearn.data import Preprocessing, cut_trials, simulate
@@ -51,6 +52,15 @@ def test_one_subject_is_held_at_a_time_and_reported_at_once(command, tmp_path, m
     assert "[1/3] Subject 1: accuracy" in printed[1] and "[2/3] Subject 2" in printed[2]
     assert "of 3 subjects" in capsys.readouterr().out
     assert_as_if_loaded_together(tmp_path)
+
+
+def test_an_automatic_window_reads_only_the_first_subject(command, tmp_path, monkeypatch):
+    original, asked = spdlearn.tasks._data.read, []
+    monkeypatch.setattr(
+        "spdlearn.tasks._data.read", lambda cfg: asked.append(cfg.data.subjects) or original(cfg)
+    )
+    command(*SIMULATED, "data.window=auto", *QUIET, f"out={tmp_path}")
+    assert asked == [["1"], ["1"], ["2"], ["3"]]
 
 
 def test_subjects_of_files_share_their_channels_and_their_tables(command, files, tmp_path):
