@@ -177,7 +177,7 @@ class _Contract:
     def check_saving(self) -> None:
         network = getattr(self.decoder, "network", None)
         network = getattr(network, "func", network)  # a partial is saved as what it calls
-        own = [network] if callable(network) or "." in str(network) else []
+        own: list[Any] = [network] if callable(network) or "." in str(network) else []
         with tempfile.TemporaryDirectory() as folder, trusting([type(self.decoder), *own]):
             write_model(path := Path(folder) / "model.safetensors", self.fitted, {})
             restored, _ = read_model(path)

@@ -217,7 +217,9 @@ class NetworkDecoder(Decoder):
         return run()
 
     def _become(self, fitted: Self) -> Self:
-        vars(self).update({name: value for name, value in vars(fitted).items() if name[-1] == "_"})
+        for name, value in vars(fitted).items():
+            if name.endswith("_"):
+                setattr(self, name, value)
         return self
 
     def _read_tuning(
@@ -247,8 +249,8 @@ class NetworkDecoder(Decoder):
     def _start_network(self, trials: torch.Tensor, y: np.ndarray, recipe: Recipe) -> None:
         self._describe(trials)
         self.network_: Any = _in_precision(self._seeded_network(), recipe.dtype)
-        if hasattr(self.network_, "fit_scale"):
-            self.network_.fit_scale(trials)
+        if fit_scale := getattr(self.network_, "fit_scale", None):
+            fit_scale(trials)
         self._initialize(trials, y)
         self.initial_taps_ = self._taps()
 
