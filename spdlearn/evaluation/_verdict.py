@@ -18,7 +18,12 @@ _LEAKS = {
     "overlap": "The score may be inflated: test trials overlap training trials.",
     "runs": "Some classes never share a run, so it may be the runs that it tells apart.",
 }
-_NOT_OF_POWER = ("multiview", "eegnet", "source")  # in the names of decoders that see waveforms
+_NOT_OF_POWER = (
+    "multiview",
+    "eegnet",
+    "source",
+    "xdawn",
+)  # in names: these see waveforms
 _FEWEST_FOR_INTERVAL = 5  # subjects, for that of their mean
 
 
@@ -34,12 +39,14 @@ def verdict(summary: pd.DataFrame, used: pd.DataFrame | None = None) -> str:
 def what_it_used(summary: pd.DataFrame, used: pd.DataFrame | None) -> str:
     """Say what the models that beat chance used.
 
-    `used` has a row for each model: its `subject`, a noun phrase in `used`, and perhaps a sentence
-    in `caution`.
+    `used` has a row for each model: its `subject`, and a noun phrase in `used`. It may have a
+    vaguer one in `in_short`, for when the models differ, and a sentence in `caution`, with the
+    `metric`, the `score` and the `score_without` what that is about.
     """
     if used is None or (used := used[~used["subject"].isin(at_chance(summary))]).empty:
         return ""
-    counts = used["used"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    phrases = used["in_short" if "in_short" in used and used["used"].nunique() > 2 else "used"]
+    counts = phrases.value_counts(sort=False).sort_values(ascending=False, kind="stable")
     if len(counts) == 1:
         sentences = [f"It used {counts.index[0]}."]
     else:
@@ -47,11 +54,25 @@ def what_it_used(summary: pd.DataFrame, used: pd.DataFrame | None) -> str:
         shares = [f"{phrase} ({count} of {len(used)} models)" for phrase, count in most]
         sentences = [f"It used {'; '.join(shares)}."]
     if "caution" in used:
-        for caution, subjects in used.groupby("caution", sort=False)["subject"]:
-            whose = f"For {_subjects(subjects.unique())}: " if len(summary) > 1 else ""
-            if caution:
-                sentences.append(f"{whose}{caution}")
+        for caution, rows in used[used["caution"] != ""].groupby("caution", sort=False):
+            sentences.append(f"{_whose(rows, used, len(summary))}{caution}{_score_without(rows)}")
     return " ".join(sentences)
+
+
+def _whose(rows: pd.DataFrame, used: pd.DataFrame, n_subjects: int) -> str:
+    """Open a sentence about some of the models, unless it is about the only ones there are."""
+    subjects = rows["subject"].unique()
+    if n_subjects > 1 and POOLED not in subjects:
+        return f"For {_subjects(subjects)}: "
+    return f"For session {listed(rows['session'])}: " if len(rows) < len(used) else ""
+
+
+def _score_without(rows: pd.DataFrame) -> str:
+    if "score_without" not in rows or (rows := rows[rows["score_without"].notna()]).empty:
+        return ""
+    metric = ("mean " if len(rows) > 1 else "") + rows["metric"].iloc[0].replace("_", " ")
+    without, score = rows[["score_without", "score"]].mean()
+    return f" Without that, the {metric} is {without:.1%} instead of {score:.1%}."
 
 
 def at_chance(summary: pd.DataFrame) -> set[str]:

@@ -1,22 +1,18 @@
 """A decoder's spatial filters, their patterns on the scalp, and their spectra in each class."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import orth
-from scipy.signal import fftconvolve, welch
 
 from spdlearn._base import InputError
 from spdlearn.data import are_covariances
-from spdlearn.decoders import FilterBank
 from spdlearn.interpret._banks import banks_of, estimator_of, input_map, rate_of
-from spdlearn.interpret._response import gain
-from spdlearn.interpret._rotation import diagonalise
-
-_CHUNK = 128  # trials at a time
+from spdlearn.interpret._reading import LabelledTrials, read_bank, spectrum_frequencies
+from spdlearn.interpret._views import read_views
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,15 @@ class Components:
         After the temporal filter, in 1/Hz: each component has a mean power of 1.
     rhythms : array, shape (components,), or None
         The frequency in Hz at which each component's class spectra lie furthest apart.
+    views : DataFrame or None
+        For a multi-view decoder of time series, each component's view: its `kind`, `low_hz`,
+        `high_hz`, `start_s`, `stop_s` and `weight`. `temporal` then counts the views, `spectra` are
+        of the view's window before any temporal filter, and `rhythms` is the view's centre, or NaN
+        for an evoked response. `separation` is of the amplitude where a view is phase-locked.
+    times : array, shape (samples,), or None
+        In seconds from the cue. This and the next are None without `views`.
+    waveforms : array, shape (components, classes, samples), or None
+        The class means, in standard deviations of the single trials.
     """
 
     filters: np.ndarray
@@ -54,6 +59,9 @@ class Components:
     frequencies: np.ndarray | None = None
     spectra: np.ndarray | None = None
     rhythms: np.ndarray | None = None
+    views: pd.DataFrame | None = None
+    times: np.ndarray | None = None
+    waveforms: np.ndarray | None = None
 
 
 def find_components(
@@ -71,6 +79,10 @@ def find_components(
     filter (Haufe et al., 2014). An SPD network learns only the span of W. So within it, the class
     means are diagonalised jointly; the components are then ordered by `separation`, and signed so
     that the largest entry of each pattern is positive.
+
+    A `MultiViewClassifier` gives the components of its leading views, in the order of their
+    weights, each in its own band and window. The pattern of an evoked or phase-locked view is that
+    of the difference between the class means. `rotate` does not apply to it.
 
     Parameters
     ----------
@@ -114,10 +126,13 @@ def find_components(
         raise InputError(f"There are {len(trials)} trials, but {len(whiteners)} whiteners.")
     if whiteners is None and (matrix := input_map(decoder, trials)) is not None:
         whiteners = [matrix] * len(trials)
-    given = _Trials(trials, codes, whiteners, are_covariances(trials))
+    given = LabelledTrials(trials, codes, whiteners, are_covariances(trials))
     rate = None if given.is_covariance else rate_of(decoder, sfreq)
+    if rate is not None and hasattr(estimator := estimator_of(decoder), "_leading_views"):
+        fields = read_views(given, banks, estimator._leading_views(), rate, estimator.tmin_ or 0.0)
+        return Components(covariance=given.covariance(), classes=classes, **fields)
 
-    parts = [_read_bank(given, bank, rate, rotate) for bank in banks]
+    parts = [read_bank(given, bank, rate, rotate)[0] for bank in banks]
     found = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     found["temporal"] = np.repeat(range(len(parts)), [len(part["filters"]) for part in parts])
     if rotate:
@@ -125,106 +140,6 @@ def find_components(
         found = {key: values[order] for key, values in found.items()}
     found["filters"], found["patterns"] = found["filters"].T, found["patterns"].T
     if rate is not None:
-        found["frequencies"] = _frequencies(rate)
+        found["frequencies"] = spectrum_frequencies(rate)
         found["rhythms"] = found["frequencies"][np.ptp(found["spectra"], axis=1).argmax(axis=1)]
     return Components(covariance=given.covariance(), classes=classes, **found)
-
-
-@dataclass(frozen=True)
-class _Trials:
-    X: np.ndarray
-    codes: np.ndarray
-    whiteners: Sequence[np.ndarray] | None
-    is_covariance: bool
-
-    def filters(self, spatial: np.ndarray) -> np.ndarray:
-        """Return the filters that act on each trial as it was recorded, (trials, channels, k)."""
-        if self.whiteners is None:
-            return np.broadcast_to(spatial, (len(self.X), *spatial.shape))
-        return np.stack([whitener.T @ spatial for whitener in self.whiteners])
-
-    def signals(self, filters: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield centred trials and their components, a few at a time to spare memory."""
-        for start in range(0, len(self.X), _CHUNK):
-            trials = self.X[start : start + _CHUNK]
-            trials = trials - trials.mean(axis=-1, keepdims=True)
-            yield trials, filters[start : start + _CHUNK].swapaxes(1, 2) @ trials
-
-    def covariance(self) -> np.ndarray:
-        if self.is_covariance:
-            return self.X.mean(axis=0)
-        return np.atleast_2d(sum(np.cov(trial) for trial in self.X)) / len(self.X)
-
-    def class_means(self, values: np.ndarray) -> np.ndarray:
-        return np.stack([values[self.codes == code].mean(axis=0) for code in np.unique(self.codes)])
-
-
-def _read_bank(
-    trials: _Trials, bank: FilterBank, sfreq: float | None, rotate: bool
-) -> dict[str, np.ndarray]:
-    """Return the fields of `Components` for one temporal filter, with components on axis 0."""
-    # For each trial: W, Σ W and Wᵀ Σ W. The components are the columns of W @ basis.
-    filters = trials.filters(orth(bank.spatial) if rotate else bank.spatial)
-    cross = _cross_covariances(trials, filters, bank.taps)
-    inner = filters.swapaxes(1, 2) @ cross
-    total = inner.mean(axis=0)
-    basis = np.eye(len(total))
-    if rotate:
-        basis = diagonalise(trials.class_means(inner), total)
-        fields = cross.mean(axis=0) @ basis
-        largest = fields[np.abs(fields).argmax(axis=0), range(fields.shape[1])]
-        # Each filter gets unit length, and each pattern a positive peak.
-        basis *= np.sign(largest) / np.linalg.norm(filters.mean(axis=0) @ basis, axis=0)
-    patterns = cross.mean(axis=0) @ basis @ np.linalg.pinv(basis.T @ total @ basis, hermitian=True)
-    power = np.einsum("jk,njk->nk", basis, inner @ basis)  # (trials, components)
-    found = {
-        "filters": (filters.mean(axis=0) @ basis).T,
-        "patterns": patterns.T,
-        "separation": _separation(trials, power),
-    }
-    if sfreq is not None:
-        found["spectra"] = _spectra(trials, filters @ basis, bank.taps, sfreq)
-    return found
-
-
-def _cross_covariances(trials: _Trials, filters: np.ndarray, taps: np.ndarray | None) -> np.ndarray:
-    """Return Σ W for each trial, up to a factor, with Σ its covariance after the temporal filter.
-
-    (h ∗ X)(h ∗ WᵀX)ᵀ = X (r ∗ WᵀX)ᵀ for the autocorrelation r of h, which filters k signals only.
-    """
-    if trials.is_covariance:
-        return trials.X @ filters
-    chunks = []
-    for sensors, signals in trials.signals(filters):
-        if taps is not None:
-            autocorrelation = np.correlate(taps, taps, "full")
-            signals = fftconvolve(signals, autocorrelation[None, None], "same", axes=-1)
-        chunks.append(sensors @ signals.swapaxes(1, 2))
-    return np.concatenate(chunks)
-
-
-def _separation(trials: _Trials, power: np.ndarray) -> np.ndarray:
-    """η² of the log power, (trials, k): unlike a ratio of means, one artefact cannot win it."""
-    level = np.log(power.clip(1e-12 * power.mean(axis=0) + np.finfo(float).tiny))
-    explained, total = trials.class_means(level)[trials.codes].var(axis=0), level.var(axis=0)
-    return np.divide(explained, total, out=np.zeros_like(total), where=total > 1e-12)
-
-
-def _frequencies(sfreq: float) -> np.ndarray:
-    return np.fft.rfftfreq(2 * round(sfreq), 1 / sfreq)
-
-
-def _spectra(
-    trials: _Trials, filters: np.ndarray, taps: np.ndarray | None, sfreq: float
-) -> np.ndarray:
-    """Return Welch's spectra from windows of 1 s, every 0.5 Hz: (k, classes, frequencies)."""
-    frequencies, length = _frequencies(sfreq), min(round(sfreq), trials.X.shape[-1])
-    chunks = [
-        welch(signals, sfreq, nperseg=length, nfft=2 * round(sfreq))[1]
-        for _, signals in trials.signals(filters)
-    ]
-    power = np.concatenate(chunks)
-    if taps is not None:
-        power *= gain(taps, frequencies, sfreq) ** 2
-    total = power.mean(axis=0).sum(axis=-1, keepdims=True) * frequencies[1]
-    return (trials.class_means(power) / np.where(total > 0, total, 1)).swapaxes(0, 1)

@@ -15,6 +15,7 @@ from spdlearn.report._sections import (
     Section,
     whose,
 )
+from spdlearn.report._views import model_evidence, view_sections
 from spdlearn.results import ResultFolder
 
 _MOST_MODELS = 20  # that get a figure of their own
@@ -72,11 +73,13 @@ def component_sections(folder: ResultFolder) -> Iterator[Section]:
         return
     learned, failed = Learned(folder), at_chance(folder)
     warning = meaningless_for(learned.components["subject"], failed)
+    yield from view_sections(learned, failed)
     overview = learned.overview(failed)
     yield Section(
         "Filters and patterns", _guide(learned), overview, name="patterns", warning=warning
     )
     for subject, session in learned.owners[:_MOST_MODELS]:
+        yield from model_evidence(learned, (subject, session), failed)
         yield Section(
             f"Components of {whose(subject, session)}",
             figure=learned.figure(subject, session),
@@ -131,12 +134,18 @@ def _stability_section(stability: pd.DataFrame) -> Section:
 
 
 def _guide(learned: Learned) -> str:
+    order = "Component 0 separates the classes best."
+    if learned.has_views:
+        order = (
+            "Component 0 belongs to the heaviest view, and each view is shaded in its curves. "
+            "An evoked view's pattern is that of the difference between the class means."
+        )
     paragraphs = [
         "A filter says how the model reads a component out of the sensors, and cancels noise on "
         "the way. A pattern says how that component appears on the scalp: read the patterns. "
-        "One over the eyes or at the rim of the head suggests blinks or muscle. Component 0 "
-        "separates the classes best. Separation and spectra come from the training trials, so "
-        "they show a difference even where the accuracy is at chance.",
+        f"One over the eyes or at the rim of the head suggests blinks or muscle. {order} "
+        "Separation and the curves come from the training trials, so they show a difference even "
+        "where the accuracy is at chance.",
         learned.scalp.remark,
     ]
     if learned.scalp.has_map:

@@ -28,6 +28,7 @@ from spdlearn.results import ResultFolder
 
 COLUMNS = 6  # components in a figure
 OWNER = ["subject", "session"]
+KINDS = {"rhythm": "Rhythm", "steady_state": "Steady state", "evoked": "Evoked"}
 _POSITION, _ORIENTATION = ["x_m", "y_m", "z_m"], ["ori_x", "ori_y", "ori_z"]
 
 
@@ -59,6 +60,26 @@ class Learned:
     def components(self) -> pd.DataFrame:
         return self.folder.read_table("components.csv")
 
+    @cached_property
+    def views(self) -> pd.DataFrame:
+        """Empty, but for a multi-view decoder."""
+        return (
+            self.folder.read_table("views.csv") if self.folder.has("views.csv") else pd.DataFrame()
+        )
+
+    @cached_property
+    def waveforms(self) -> pd.DataFrame:
+        return self.folder.read_table("waveforms.csv")
+
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        return self.folder.read_table("used.csv")
+
+    @property
+    def has_views(self) -> bool:
+        """Whether each component belongs to a view with a band and a window."""
+        return "kind" in self.components
+
     @property
     def owners(self) -> list[tuple[str, str]]:
         """The subject and the session of each model."""
@@ -70,13 +91,16 @@ class Learned:
 
     def figure(self, subject: str, session: str, count: int = COLUMNS) -> Figure:
         """Draw a column for each leading component: its filter, its pattern and its spectra."""
-        components = _of(self.components, subject, session).head(count)
+        components = rows_of(self.components, subject, session).head(count)
         patterns, spectra = (
-            _of(table, subject, session) for table in (self.patterns, self.spectra)
+            rows_of(table, subject, session) for table in (self.patterns, self.spectra)
         )
         heights = [1.45, 1.45] + [1.15] * bool(len(spectra))
         margins = (0.9 if len(spectra) else 0.2) + 2 * self.scalp.label_height
-        figure = new_figure(max(1.35 * len(components) + 0.9, 4.5), sum(heights) + margins)
+        width = 1.35 * len(components) + 0.9
+        if self.has_views:  # its curves have an axis of their own each
+            heights[2], width = 1.7, min(2.6 * len(components) + 0.9, WIDTH + 1.5)
+        figure = new_figure(max(width, 4.5), sum(heights) + margins)
         axes = figure.subplots(len(heights), len(components), squeeze=False, height_ratios=heights)
         for column, (_, component) in zip(axes.T, components.iterrows(), strict=True):
             index = component["component"]
@@ -87,10 +111,12 @@ class Learned:
                 dipole = (component[key].to_numpy(float) for key in (_POSITION, _ORIENTATION))
                 self.scalp.draw_dipole(column[1], *dipole)
             column[0].set_title(f"Component {index}")
-            if len(spectra):
+            if self.has_views:
+                self._view(column[2], component)
+            elif len(spectra):
                 self._spectra(column[2], spectra[spectra["component"] == index], component)
         unit = "" if self.scalp.has_map else " (peak = 1)"
-        labels = [f"Filter{unit}", f"Pattern{unit}", "Power (1/Hz)"]
+        labels = [f"Filter{unit}", f"Pattern{unit}"] + ([] if self.has_views else ["Power (1/Hz)"])
         for ax, label in zip(axes[:, 0], labels, strict=False):
             ax.set_ylabel(label)
         if self.scalp.has_map:
@@ -100,7 +126,9 @@ class Learned:
         if len(spectra):
             labels = wrapped(list(spectra["label"].unique()), 24)
             lines = axes[2, 0].lines[: len(labels)]
-            figure.legend(lines, labels, loc="outside lower center", ncols=min(len(components), 4))
+            figure.legend(
+                lines, labels, loc="outside lower center", ncols=max(min(len(components), 4), 2)
+            )
         return figure
 
     def overview(self, at_chance: set[str]) -> Figure | None:
@@ -112,11 +140,13 @@ class Learned:
         figure = new_figure(WIDTH, (1.8 + self.scalp.label_height) * rows)
         for place, (_, component) in enumerate(leading.iterrows()):
             ax = figure.add_subplot(rows, COLUMNS, place + 1)
-            own = _of(self.patterns, *component[OWNER]).query("component == 0")
+            own = rows_of(self.patterns, *component[OWNER]).query("component == 0")
             self.scalp.draw(ax, own["channel"], _peak_one(own["pattern"]))
             lines = wrapped(whose(*component[OWNER]).split(", ", 1), 20)
             if pd.notna(component["rhythm_hz"]):
-                lines[-1] += f": {component['rhythm_hz']:g} Hz"
+                lines[-1] += f": {round(component['rhythm_hz'], 1):g} Hz"
+            elif self.has_views:
+                lines[-1] += ": evoked"
             if component["subject"] in at_chance:
                 ax.set_title("\n".join([*lines, "at chance"]), size=8, color=VERMILION)
             else:
@@ -125,19 +155,48 @@ class Learned:
 
     def table(self, subject: str, session: str) -> pd.DataFrame:
         """Return the numbers that go with `figure`."""
-        rows = _of(self.components, subject, session).head(COLUMNS)
+        rows = rows_of(self.components, subject, session).head(COLUMNS)
         table = pd.DataFrame(
             {"Component": rows["component"], "Separation (η²)": rows["separation"]}
         )
-        if self.components["temporal_filter"].any():
+        if self.has_views:
+            table["Kind"] = rows["kind"].map(KINDS)
+            table["Band (Hz)"] = list(map(_span, rows["low_hz"], rows["high_hz"]))
+            table["Window (s)"] = list(map(_span, rows["start_s"], rows["stop_s"]))
+            table["The view's weight"] = rows["weight"].map("{:.0%}".format)
+        elif self.components["temporal_filter"].any():
             table["Temporal filter"] = rows["temporal_filter"]
-        if len(self.spectra):
+        if len(self.spectra) and not self.has_views:
             table["Rhythm (Hz)"] = rows["rhythm_hz"].map("{:.1f}".format)
         if self.has_dipoles:
             millimetres = (1000 * rows[_POSITION]).round().astype(int).astype(str)
             table["Dipole x, y, z (mm)"] = millimetres.agg(", ".join, axis=1)
             table["Goodness of fit (%)"] = (100 * rows["gof"]).map("{:.1f}".format)
         return table
+
+    def _view(self, ax: Axes, component: pd.Series) -> None:
+        """Draw an evoked view's class waveforms, or another's class spectra, and shade the view."""
+        if component["kind"] == "evoked":
+            table, x, y = self.waveforms, "time_s", "amplitude"
+            shaded = component["start_s"], component["stop_s"]
+            where = f"{_span(component['low_hz'], component['high_hz'])} Hz"
+            ax.set(xlabel="Time from the cue (s)", ylabel="Mean (SD of trials)")
+        else:
+            x, y, centre = "frequency_hz", "power", component["rhythm_hz"]
+            table = self.spectra[self.spectra[x].between(max(centre - 10, 3), centre + 10)]
+            shaded = component["low_hz"], component["high_hz"]
+            where = f"{round(centre, 1):g} Hz"
+            ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
+        rows = rows_of(table, *component[OWNER])
+        curves = rows[rows["component"] == component["component"]].groupby("label", sort=False)
+        for index, (_, curve) in enumerate(curves):
+            values = 10 * np.log10(curve[y].clip(lower=1e-12)) if y == "power" else curve[y]
+            ax.plot(curve[x], values, linewidth=1.2, **line_style(index))
+        ax.axvspan(*shaded, color=GREY, alpha=0.2, linewidth=0)
+        ax.set_title(f"{KINDS[component['kind']]}, {where}", size=8.5)
+        ax.margins(x=0)
+        ax.locator_params(nbins=4)
+        ax.tick_params(labelsize=7.5)
 
     def _spectra(self, ax: Axes, spectra: pd.DataFrame, component: pd.Series) -> None:
         low, high = shown_band(self.folder, spectra)
@@ -152,8 +211,13 @@ class Learned:
         ax.tick_params(labelsize=7.5)
 
 
-def _of(table: pd.DataFrame, subject: str, session: str) -> pd.DataFrame:
+def rows_of(table: pd.DataFrame, subject: str, session: str) -> pd.DataFrame:
+    """Return one model's rows."""
     return table[(table["subject"] == subject) & (table["session"] == session)]
+
+
+def _span(start: float, stop: float) -> str:
+    return f"{round(start, 2):g} to {round(stop, 2):g}"
 
 
 def _peak_one(values: pd.Series) -> np.ndarray:

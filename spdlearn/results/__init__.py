@@ -1,6 +1,6 @@
 """The result folder of a run, and the runs of a sweep."""
 
-from spdlearn.results._csv import write_csv
+from spdlearn.results._csv import csv_text, write_csv
 from spdlearn.results._defaults import with_defaults
 from spdlearn.results._folder import FINISHED, WORK, ResultFolder
 from spdlearn.results._jobs import Job, find_jobs, find_runs, flatten

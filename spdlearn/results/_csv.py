@@ -11,7 +11,7 @@ from spdlearn._base import InputError, write_atomically
 # These columns hold text even where it looks like a number: subject "01", or class "769".
 _TEXT_COLUMNS = frozenset(
     {"subject", "session", "run", "model", "data", "variant", "baseline", "channel", "label"}
-    | {"predicted", "first", "second", "site", "leak", "used", "caution"}
+    | {"predicted", "first", "second", "site", "leak", "used", "caution", "marker"}
 )
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. Text
 # that already starts that way gets one more, which makes the escape reversible.
@@ -20,9 +20,14 @@ _FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a table atomically, so that a spreadsheet takes none of its text for a formula."""
+    write_atomically(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
+    """Return what `write_csv` writes. Without the header, it can be appended to such a file."""
     text = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{name: text[name].map(_escape) for name in text})
-    write_atomically(path, table.rename(columns=_escape).to_csv(index=False, lineterminator="\r\n"))
+    return table.rename(columns=_escape).to_csv(index=False, header=header, lineterminator="\r\n")
 
 
 def read_csv(path: Path) -> pd.DataFrame:

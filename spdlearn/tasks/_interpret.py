@@ -24,6 +24,7 @@ from spdlearn.interpret import (
 )
 from spdlearn.results import ResultFolder
 from spdlearn.tasks._dependence import DEPENDENCE, write_dependence
+from spdlearn.tasks._views import view_tables
 
 LAST_FILE = "patterns.csv"  # so a folder that has it has them all
 NO_DIPOLES = "No dipoles were fitted"
@@ -44,7 +45,12 @@ def write_interpretation(folder: ResultFolder, trials: Trials, fitted: Sequence[
         finals = [_components(trials, each) for each in fitted]
         dipoles = _dipoles(folder, trials, finals)
         for each, found, own_dipoles in zip(fitted, finals, dipoles, strict=True):
-            parts = {
+            parts = {}
+            if hasattr(each.final, "views_"):
+                parts = view_tables(folder, trials, each, found)
+            if found.waveforms is not None:
+                parts["waveforms.csv"] = _waveforms(found)
+            parts |= {
                 "response.csv": frequency_response(each.final, sfreq=trials.sfreq),
                 "spectra.csv": _spectra(found),
                 "components.csv": _summary(found).join(own_dipoles),
@@ -122,7 +128,7 @@ def _scan(folder: ResultFolder, trials: Trials, forward: str | None) -> DipoleSc
 
 
 def _summary(found: Components) -> pd.DataFrame:
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "component": range(len(found.separation)),
             "temporal_filter": found.temporal,
@@ -130,6 +136,7 @@ def _summary(found: Components) -> pd.DataFrame:
             "rhythm_hz": np.nan if found.rhythms is None else found.rhythms,
         }
     )
+    return table if found.views is None else table.join(found.views)
 
 
 def _patterns(found: Components, ch_names: Sequence[str]) -> pd.DataFrame:
@@ -143,6 +150,13 @@ def _spectra(found: Components) -> pd.DataFrame:
     components = range(len(found.spectra))
     table = _every(component=components, label=found.classes, frequency_hz=found.frequencies)
     return table.assign(power=found.spectra.ravel())
+
+
+def _waveforms(found: Components) -> pd.DataFrame:
+    assert found.waveforms is not None and found.times is not None
+    components, times = range(len(found.waveforms)), found.times.round(6)
+    table = _every(component=components, label=found.classes, time_s=times)
+    return table.assign(amplitude=found.waveforms.ravel())
 
 
 def _every(**levels: object) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from spdlearn.decoders.multiview._reading import (
 )
 from spdlearn.decoders.multiview._rhythms import Rhythms
 from spdlearn.decoders.multiview._whitening import common_space
+from spdlearn.decoders.multiview._words import in_words
 
 KINDS = ("rhythm", "steady_state", "evoked")
 
@@ -223,11 +224,6 @@ class MultiViewClassifier(Decoder):
             check_choice("model.views", kind, KINDS)
         return kinds
 
-    def _rate(self) -> float:
-        if self.sfreq_ is None:
-            raise InputError("The trials' sampling rate is unknown. Give it as `data.sfreq`.")
-        return check_number("data.sfreq", self.sfreq_, 1)
-
     def _search(self) -> Search:
         band = check_numbers("model.band", self.band, 0)
         if len(band) != 2 or band[0] >= band[1]:
@@ -259,6 +255,14 @@ class MultiViewClassifier(Decoder):
         """Return `views_`, with each view's `family` and its place in it, `view`."""
         start = 0 if self.n_times_ is None else self._samples().start / self._rate()
         return view_table(self.families_, self.readouts_, self.credits_, start + (self.tmin_ or 0))
+
+    def _used(self) -> str:
+        return in_words(self.views_)
+
+    @property
+    def _locked_share(self) -> float:
+        views = self.views_
+        return float(views["weight"][views["phase_locked"]].sum())
 
     def _leading_views(self) -> pd.DataFrame:
         """Return the few distinct views that matter, one for each of `_filters`."""

@@ -1,0 +1,125 @@
+"""Whether a multi-view decoder leans on what may be the eyes, or the response to the cue."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from spdlearn._base import InputError
+from spdlearn.data import sensor_positions
+from spdlearn.interpret._banks import estimator_of
+from spdlearn.interpret._components import Components
+
+_MATTERS = 0.2  # of all the weight
+_SLOW = 4.0  # Hz
+_FIRST = 1.0  # seconds after the cue
+_SUSTAINED = 2.0  # seconds. Shorter trials are cut for the response to the cue, as for a P300.
+_FRONT = 0.068  # metres ahead of the ears: from the row of F7, Fz and F8 forwards
+_STANDS_OUT = 1.5  # the front's amplitude over that of the other channels
+_FEWEST_FOR_MEDIAN = 5  # channels
+
+
+@dataclass(frozen=True)
+class Confounds:
+    """What a multi-view decoder may owe to something other than the task: see `find_confounds`.
+
+    Parameters
+    ----------
+    slow_frontal : float
+        The share of its weight on waveforms below 4 Hz, if their pattern is frontal. Otherwise 0.
+    early : float
+        The share on the first second after the cue, if the trials go on to 2 s. Otherwise 0.
+    without : dict
+        The parameters that forbid the decoder each of the two that has a fifth of the weight or
+        more, for its `set_params`. Empty if neither has.
+    caution : str
+        A sentence that names them, or "".
+    """
+
+    slow_frontal: float
+    early: float
+    without: dict[str, Any]
+    caution: str
+
+
+def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Confounds:
+    """Find how much a multi-view decoder leans on slow frontal activity and on the first second.
+
+    A cue on one side of the screen draws the eyes, and cues that look different evoke different
+    responses. Either decodes well, and says nothing of the task that follows. To learn what the
+    score is worth, evaluate the decoder again with the parameters in `without`.
+
+    Parameters
+    ----------
+    decoder : MultiViewClassifier or TrainedDecoder
+        Fitted, or as `load_decoder` returns it.
+    components : Components
+        What `find_components` gives for it.
+    info : mne.Info
+        Its channels. Without positions at the front and elsewhere, nothing counts as frontal.
+
+    Returns
+    -------
+    Confounds
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spdlearn.data import Trials
+    >>> from spdlearn.decoders import MultiViewClassifier
+    >>> from spdlearn.interpret import find_components, find_confounds
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 300)), np.arange(40) % 2
+    >>> X[y == 1, 0, 20:60] += 3 * np.hanning(40)  # one class blinks at its cue
+    >>> trials = Trials.from_arrays(X, y, sfreq=100, ch_names=["Fp1", "C3", "C4", "Pz"])
+    >>> decoder = MultiViewClassifier().fit(trials)
+    >>> components = find_components(decoder, trials.X, trials.y)
+    >>> find_confounds(decoder, components, trials.info).without
+    {'band': [4.0, 45.0], 'window': [1.0, None]}
+    """
+    estimator = estimator_of(decoder)
+    if not hasattr(estimator, "views_"):
+        raise InputError(f"{type(estimator).__name__} has no views. Give a MultiViewClassifier.")
+    if info["nchan"] != len(components.patterns):
+        raise InputError(
+            f"info has {info['nchan']} channels, and the components {len(components.patterns)}."
+        )
+    if components.views is None:  # covariances have neither frequencies nor times
+        return Confounds(0.0, 0.0, {}, "")
+    views, slow_frontal, early = estimator.views_, 0.0, 0.0
+    if any(_is_frontal(each, info) for each in components.patterns.T[_is_slow(components.views)]):
+        slow_frontal = float(views["weight"][_is_slow(views)].sum())
+    if views["stop_s"].max() >= _SUSTAINED - 0.01:
+        early = float(views["weight"][views["stop_s"] <= _FIRST + 0.01].sum())
+
+    without: dict[str, Any] = {}
+    suspects = []
+    if slow_frontal >= _MATTERS:
+        without["band"] = [_SLOW, estimator.band[1]]
+        suspects.append("slow frontal activity, which may be the eyes")
+    if early >= _MATTERS:
+        without["window"] = [_FIRST, None if estimator.window is None else estimator.window[1]]
+        suspects.append("the first second, which may hold the response to the cue and not the task")
+    caution = f"The score rests on {', and on '.join(suspects)}." if suspects else ""
+    return Confounds(slow_frontal, early, without, caution)
+
+
+def _is_slow(views: pd.DataFrame) -> np.ndarray:
+    return ((views["kind"] == "evoked") & (views["high_hz"] <= _SLOW)).to_numpy()
+
+
+def _is_frontal(pattern: np.ndarray, info: mne.Info) -> bool:
+    """Whether it peaks at the front and falls off behind, in any one type of sensor."""
+    forward, types = sensor_positions(info)[:, 1], np.array(info.get_channel_types())
+    for kind in set(types):
+        placed = (types == kind) & np.isfinite(forward)
+        values, front = pattern[placed], forward[placed] >= _FRONT
+        if front.all() or not front.any():
+            continue
+        if kind == "eeg" and len(values) >= _FEWEST_FOR_MEDIAN:
+            values = values - np.median(values)  # so that the reference does not matter
+        stands_out = np.mean(values[front] ** 2) > _STANDS_OUT**2 * np.mean(values[~front] ** 2)
+        if stands_out and front[np.abs(values).argmax()]:
+            return True
+    return False

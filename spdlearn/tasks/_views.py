@@ -1,0 +1,70 @@
+"""The tables that only a multi-view decoder has: its views, and its score without confounds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from spdlearn._base import InputError
+from spdlearn.data import Trials
+from spdlearn.decoders.multiview import in_short, in_words
+from spdlearn.evaluation import Fitted, mixed, prediction_table, subject_summary
+from spdlearn.interpret import Components, find_confounds
+from spdlearn.results import ResultFolder
+
+_MOST_OF_THE_WEIGHT = 0.5
+_LOSS = 0.2  # of the lead over chance, from which a score rests on what was taken away
+
+
+def view_tables(
+    folder: ResultFolder, trials: Trials, fitted: Fitted, found: Components
+) -> dict[str, pd.DataFrame]:
+    """Return one group's rows of views.csv and used.csv."""
+    views, confounds = fitted.final.views_, find_confounds(fitted.final, found, trials.info)
+    used: dict[str, Any] = {"used": in_words(views), "in_short": in_short(views), "caution": ""}
+    used |= {"slow_frontal": confounds.slow_frontal, "early": confounds.early}
+    used |= {"without": "", "metric": "", "score": np.nan, "score_without": np.nan}
+    if confounds.without:
+        own = trials[fitted.group.index]
+        own = replace(own, X=mixed(own, fitted.whiteners))
+        used["metric"], used["score"], chance = _score(folder, own, fitted, fitted.folds)
+        used["without"] = _as_keys(confounds.without)
+        try:
+            again = [
+                clone(model).set_params(**confounds.without).fit(own[fold.train])
+                for model, fold in zip(fitted.folds, fitted.group.folds, strict=True)
+            ]
+            used["score_without"] = _score(folder, own, fitted, again)[1]
+        except InputError as error:  # nothing else is left for it to read
+            folder.note(f"There is no score with {used['without']}. {error}")
+        holds = used["score"] - used["score_without"] < _LOSS * (used["score"] - chance)
+        if not holds or max(confounds.slow_frontal, confounds.early) >= _MOST_OF_THE_WEIGHT:
+            used["caution"] = confounds.caution
+    return {"views.csv": views, "used.csv": pd.DataFrame([used])}
+
+
+def _score(
+    folder: ResultFolder, trials: Trials, fitted: Fitted, models: list[Any]
+) -> tuple[str, float, float]:
+    """Test a model for each fold. Return the verdict's metric, the score and its chance level."""
+    tables = [
+        prediction_table(
+            trials, fold.test, model.predict(trials.X[fold.test]), None, model.classes_, fold=number
+        )
+        for number, (model, fold) in enumerate(zip(models, fitted.group.folds, strict=True))
+    ]
+    predictions = pd.concat(tables, ignore_index=True)
+    summary = subject_summary(predictions, folder.config["protocol"]["name"])
+    metric = summary["metric"].iloc[0]
+    chance = summary["chance"] if metric == "accuracy" else 1 / summary["n_classes"]
+    return metric, summary[metric].mean(), chance.mean()
+
+
+def _as_keys(parameters: dict[str, list[float | None]]) -> str:
+    """Write the parameters as the command takes them."""
+    return " ".join(
+        f"model.{name}=[{','.join('null' if end is None else f'{end:g}' for end in ends)}]"
+        for name, ends in parameters.items()
+    )
