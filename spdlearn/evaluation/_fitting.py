@@ -25,9 +25,15 @@ def fit_sets(
     more = with_sessions(estimator.fit_folds, sessions)
     if not more and with_sessions(estimator.fit, sessions):  # only its `fit` takes them
         return [_fit_one(estimator, X, y, train, sessions) for train in sets]
-    if "checkpoints" in inspect.signature(estimator.fit_folds).parameters:
+    if trains_together(estimator):
         more["checkpoints"] = checkpoints
     return estimator.fit_folds(X, y, sets, **more)
+
+
+def trains_together(estimator: Any) -> bool:
+    """Whether it trains its folds as one job, with checkpoints, as the networks do."""
+    fit_folds = getattr(estimator, "fit_folds", None)
+    return fit_folds is not None and "checkpoints" in inspect.signature(fit_folds).parameters
 
 
 def predictions_of(

@@ -15,7 +15,7 @@ from spdlearn._base import DataWarning, InputError, check_choice, check_number, 
 from spdlearn.data import Trials, as_trials, mix_channels, sessions_of
 from spdlearn.decoders import InputMap, input_of, riemannian_mean, session_names
 from spdlearn.evaluation._chance import shuffled_labels
-from spdlearn.evaluation._fitting import adapts_to, fit_sets, predictions_of
+from spdlearn.evaluation._fitting import adapts_to, fit_sets, predictions_of, trains_together
 from spdlearn.evaluation._leaks import warn_of_leaks
 from spdlearn.evaluation._protocols import Group, split_trials
 from spdlearn.evaluation._scores import prediction_table, score_table
@@ -207,11 +207,15 @@ class Plan:
         trials: Trials,
         store: "ModelStore | None" = None,
         progress: Callable[[range], Iterable[int]] = iter,
+        announce: Callable[[pd.DataFrame, pd.DataFrame], None] | None = None,
     ) -> Evaluation:
-        """Evaluate. `store` keeps and reuses the models, and `progress` counts the permutations."""
+        """Evaluate. `store` keeps and reuses the models, and `progress` counts the permutations.
+
+        `announce` gets the predictions and the summary as soon as they are known.
+        """
         groups = self.split(trials)
         leaks = warn_of_leaks(trials, groups)
-        fitted, predictions = self._cross_validate(trials, groups, store)
+        fitted, predictions, finish = self._cross_validate(trials, groups, store)
         rows = []
         for number in progress(range(int(self.permutations))):
             repeat = partial(self._shuffled, trials, number)
@@ -226,6 +230,9 @@ class Plan:
             unlabelled_test=self.align != "none" or adapted,
             leak=" ".join(leaks),
         )
+        if announce:
+            announce(predictions, summary)
+        fitted[-1] = finish()
         curves = [curve for each in fitted for curve in _curves(each)]
         history = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
         return Evaluation(scores, predictions, history, fitted, summary, shuffles)
@@ -238,43 +245,68 @@ class Plan:
 
     def _cross_validate(
         self, trials: Trials, groups: list[Group], store: "ModelStore | None" = None
-    ) -> tuple[list[Fitted], pd.DataFrame]:
+    ) -> tuple[list[Fitted], pd.DataFrame, Callable[[], Fitted]]:
+        """Return the models, their predictions, and what completes the last group's models."""
         estimator = configured(self.estimator, trials, self.seed)
-        inputs = InputMap.choose(estimator, trials.info)
         fitted, predictions = [], []
         for group in groups:
             members = trials[group.index] if len(groups) > 1 else trials
-            whiteners, reference = align_sessions(members, inputs, recenter=self.align != "none")
-            X = mixed(members, whiteners)
+            models, X, finish = self._fit_group(estimator, members, group, store)
             sessions = session_names(members)
-            sets = [fold.train for fold in group.folds]
-            if self.refit:
-                sets.append(np.arange(len(members)))
-            tuning = None
-            if self.tune:
-                tuning = Tuning(estimator, self.tune, replace(members, X=X), sets)
-                tuning.choose(self.protocol, self.seed, store.checkpoints(group) if store else None)
-            models = store.load(group) if store else None
-            if models is None:
-                checkpoints = store.checkpoints(group) if store else None
-                if tuning:
-                    models = tuning.fit(checkpoints)
-                else:
-                    given = input_of(estimator, replace(members, X=X))
-                    models = fit_sets(estimator, given, members.y, sets, checkpoints, sessions)
-                if store:
-                    store.save(group, models, reference=reference, gains=inputs.gains)
-            final = models.pop() if self.refit else None
-            choices = tuning.table([*range(len(models)), REFIT]) if tuning else None
-            fitted.append(Fitted(group, models, final, whiteners, choices))
-            for number, (fold, model) in enumerate(zip(group.folds, models, strict=True)):
+            for number, (fold, model) in enumerate(zip(group.folds, models.folds, strict=True)):
                 outputs = predictions_of(model, X[fold.test], sessions[fold.test])
                 index = group.index[fold.test]
                 predictions.append(
                     prediction_table(trials, index, *outputs, model.classes_, fold=number)
                 )
+            fitted.append(models if group is groups[-1] else finish())
         table = pd.concat(predictions, ignore_index=True)
-        return fitted, table.fillna({column: 0.0 for column in table if column.startswith("p_")})
+        table = table.fillna({column: 0.0 for column in table if column.startswith("p_")})
+        return fitted, table, finish
+
+    def _fit_group(
+        self, estimator: Any, members: Trials, group: Group, store: "ModelStore | None"
+    ) -> tuple[Fitted, np.ndarray, Callable[[], Fitted]]:
+        """Return the folds' models, the trials as they see them, and what adds the refit and saves.
+
+        No score waits for the refit, unless it trains together with the folds.
+        """
+        inputs = InputMap.choose(estimator, members.info)
+        whiteners, reference = align_sessions(members, inputs, recenter=self.align != "none")
+        seen = replace(members, X=mixed(members, whiteners))
+        sets, n_folds = [fold.train for fold in group.folds], len(group.folds)
+        if self.refit:
+            sets.append(np.arange(len(members)))
+        checkpoints = store.checkpoints(group) if store else None
+        tuning = None
+        if self.tune:
+            tuning = Tuning(estimator, self.tune, seen, sets)
+            tuning.choose(self.protocol, self.seed, checkpoints)
+
+        def fit(sets: list[np.ndarray]) -> list[Any]:
+            given, sessions = input_of(estimator, seen), session_names(members)
+            return (
+                fit_sets(estimator, given, members.y, sets, checkpoints, sessions) if sets else []
+            )
+
+        def finish() -> Fitted:
+            whole = models + fit(sets[len(models) :])
+            if store and not stored:
+                store.save(group, whole, reference=reference, gains=inputs.gains)
+            return replace(fitted, final=whole[-1] if self.refit else None)
+
+        if stored := store and store.load(group):
+            models = stored
+        elif tuning:
+            models = tuning.fit(checkpoints)
+        else:
+            models = fit(sets if trains_together(estimator) else sets[:n_folds])
+        choices = tuning.table([*range(n_folds), REFIT]) if tuning else None
+        fitted = Fitted(group, models[:n_folds], None, whiteners, choices)
+        if len(models) == len(sets):  # nothing is left to wait for, so they are saved at once
+            complete = finish()
+            return complete, seen.X, lambda: complete
+        return fitted, seen.X, finish
 
     def _shuffled(self, trials: Trials, number: int) -> list[tuple[str, int, float]]:
         """Each subject's balanced accuracy in one permutation; NaN if it cannot be split."""
@@ -283,7 +315,7 @@ class Plan:
             groups = self.split(shuffled)
         except InputError:
             return [(subject, number, np.nan) for subject in np.unique(trials.subject)]
-        _, predictions = replace(self, refit=False)._cross_validate(shuffled, groups)
+        _, predictions, _ = replace(self, refit=False)._cross_validate(shuffled, groups)
         by_subject = predictions.groupby("subject", sort=False)
         return [(str(name), number, rates(own)["balanced_accuracy"]) for name, own in by_subject]
 

@@ -18,12 +18,7 @@ _LEAKS = {
     "overlap": "The score may be inflated: test trials overlap training trials.",
     "runs": "Some classes never share a run, so it may be the runs that it tells apart.",
 }
-_NOT_OF_POWER = (
-    "multiview",
-    "eegnet",
-    "source",
-    "xdawn",
-)  # in names: these see waveforms
+_OF_POWER = ("mdm", "csp", "tangent", "spdnet", "tsmnet")  # in the names of decoders of band power
 _FEWEST_FOR_INTERVAL = 5  # subjects, for that of their mean
 
 
@@ -189,7 +184,7 @@ def _cautions(summary: pd.DataFrame) -> Iterator[str]:
     if len(failed) and failed["metric"].iloc[0] == "balanced_accuracy":
         yield from _of_unequal_classes(failed, everyone=len(failed) == len(summary))
     name = str(summary["model"].iloc[0]).lower()
-    if len(failed) == len(summary) and not any(each in name for each in _NOT_OF_POWER):
+    if len(failed) == len(summary) and any(each in name for each in _OF_POWER):
         yield (
             "If the classes differ in an evoked response, such as a P300, decoders of band power "
             "miss it: try multiview."

@@ -56,11 +56,14 @@ def _one_at_a_time(cfg: DictConfig, folder: ResultFolder, subjects: Subjects) ->
     def decode(trials: Trials, store: ModelStore, part: ResultFolder, number: int) -> list[str]:
         """Write one subject's tables, and return the notes that this gave."""
         n_notes = len(folder.notes)
-        evaluation = plan.evaluate(trials, store, counted)
+
+        def announce(_: pd.DataFrame, summary: pd.DataFrame) -> None:
+            left = time_left(start, number + 1, total)
+            say(f"[{number + 1}/{total}] {_score_of(summary.iloc[0])}{left}")
+
+        evaluation = plan.evaluate(trials, store, counted, announce)
         evaluation.predictions["trial"] += n_trials
         _write(part, evaluation)
-        left = time_left(start, number + 1, total)
-        say(f"[{number + 1}/{total}] {_score_of(evaluation.summary.iloc[0])}{left}")
         _interpret(cfg, part, trials, evaluation)
         return folder.notes[n_notes:]
 
@@ -125,9 +128,9 @@ def cross_validate(
 ) -> Evaluation:
     """Evaluate, write the files that every decoder of trials has, and print the scores."""
     describe(folder, trials)
-    evaluation = plan_of(cfg, estimator).evaluate(trials, _store(cfg, folder, trials), counted)
+    store, announce = _store(cfg, folder, trials), partial(show_scores, title=_title(cfg))
+    evaluation = plan_of(cfg, estimator).evaluate(trials, store, counted, announce)
     _write(folder, evaluation)
-    show_scores(evaluation.predictions, evaluation.summary, _title(cfg))
     return evaluation
 
 

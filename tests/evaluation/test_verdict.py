@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
 
 from spdlearn import DataWarning, InputError
-from spdlearn.evaluation import evaluate, split, subject_summary, verdict
+from spdlearn.evaluation import Plan, evaluate, split, subject_summary, verdict
 from spdlearn.evaluation._chance import Outcomes, shuffled_labels
 from tests.trials import make_arrays, make_trials
 
@@ -114,9 +114,9 @@ def test_trials_of_one_class_get_no_verdict():
 def test_naming_the_majority_is_warned_of_and_led_by_balanced_accuracy():
     trials = make_trials(make_arrays(80)[0], np.where(np.arange(80) % 8, "other", "target"))
     with pytest.warns(DataWarning, match="87.5% means nothing"):
-        result = evaluate(DummyClassifier(), trials)
+        result = evaluate(DummyClassifier(), trials, name="mdm")
     assert "does not beat chance: balanced accuracy 50.0%" in repr(result)
-    assert "AUC 0.50" in result.verdict and "evoked responses" in result.verdict
+    assert "AUC 0.50" in result.verdict and "an evoked response" in result.verdict
 
 
 def test_permutations_stay_within_runs_and_give_the_p_value():
@@ -148,3 +148,16 @@ def test_the_verdict_repeats_what_the_decoder_and_the_split_give_away():
         text = evaluate(Adapting(), make_trials(X, y, run=y)).verdict
     assert "beats chance" in text and "It used the log power." in text
     assert "may be the runs" in text and "unlabelled trials" in text
+
+
+def test_the_scores_do_not_wait_for_the_refit():
+    events = []
+
+    class Logging(NearestMean):
+        def fit(self, X, y):
+            events.append(len(y))
+            return super().fit(X, y)
+
+    plan, trials = Plan(Logging(), n_folds=2), make_trials(*make_arrays(40))
+    result = plan.evaluate(trials, announce=lambda *_: events.append("scores"))
+    assert events == [20, 20, "scores", 40] and result.fitted[0].final is not None
