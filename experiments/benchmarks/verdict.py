@@ -20,7 +20,7 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.stats import binomtest
 
 from spdlearn.data import Preprocessing, Trials, cut_trials, read_physionet
-from spdlearn.evaluation import split_trials, subject_summary
+from spdlearn.evaluation import mean_interval, split_trials, subject_summary
 
 
 def nearest_mean(train: np.ndarray, targets: np.ndarray, test: np.ndarray) -> np.ndarray:
@@ -72,12 +72,9 @@ def cases(root: Path) -> Iterator[tuple[str, Trials, str, object]]:
     first = [each["session"] == each["session"][0] for each in files]
     X, y = (np.concatenate([f[key][i] for f, i in zip(files, first, strict=True)]) for key in "Xy")
     subjects = np.repeat(range(len(files)), [each.sum() for each in first])
-    yield (
-        "IV 2b, 5 subjects",
-        trials_of(tangent(X.astype(float)), y, subjects),
-        "within_session",
-        ridge,
-    )
+    five = trials_of(tangent(X.astype(float)), y, subjects)
+    yield "IV 2b, 5 subjects", five, "within_session", ridge
+    yield "IV 2b, 5 subjects", five, "cross_subject", nearest_mean
 
     file = np.load(min(root.glob("evoked/gtec/*.npz")))
     waves = file["X"][:, :, ::20].reshape(len(file["y"]), -1).astype(float)
@@ -102,6 +99,7 @@ def predict(trials: Trials, protocol: str, decoder) -> pd.DataFrame:
 
 def errors(trials: Trials, protocol: str, decoder) -> dict[str, float]:
     summary = subject_summary(predict(trials, protocol, decoder), protocol)
+    low, high = mean_interval(summary) if len(summary) >= 5 else (0, 1)
     truth = 1 / summary["n_classes"]
     binomial = [
         binomtest(round(row.accuracy * row.n_trials), row.n_trials, row.chance, "greater").pvalue
@@ -110,6 +108,7 @@ def errors(trials: Trials, protocol: str, decoder) -> dict[str, float]:
     return {
         "verdict": summary["above_chance"].any(),
         "interval": ((summary["low"] > truth) | (summary["high"] < truth)).mean(),
+        "mean's interval": not low <= truth.mean() <= high if len(summary) >= 5 else np.nan,
         "binomial test": min(binomial) <= 0.05,
     }
 
@@ -119,8 +118,8 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--shuffles", type=int, default=300)
     options = parser.parse_args()
-    print("| Data | Protocol | Decoder | Verdict | Interval | Binomial test | True labels |")
-    print("|---|---|---|---|---|---|---|")
+    wrong_in = "Verdict | Subject's interval | Mean's interval | Binomial test"
+    print(f"| Data | Protocol | Decoder | {wrong_in} | True labels |\n{'|---' * 8}|")
     for name, trials, protocol, decoder in cases(options.data):
         random = np.random.default_rng(0)
         runs = pd.Series(trials.y).groupby([trials.subject, trials.session, trials.run])
@@ -130,7 +129,10 @@ def main() -> None:
         wrong = pd.DataFrame(errors(replace(trials, y=y), protocol, decoder) for y in shuffled)
         found = subject_summary(predict(trials, protocol, decoder), protocol)["above_chance"]
         cells = [name, f"`{protocol}`", decoder.__name__.replace("_", " ")]
-        cells += [*(f"{rate:.1%}" for rate in wrong.mean()), f"{found.sum()} of {len(found)}"]
+        cells += [
+            *("" if np.isnan(rate) else f"{rate:.1%}" for rate in wrong.mean()),
+            f"{found.sum()} of {len(found)}",
+        ]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 

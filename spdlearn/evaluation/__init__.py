@@ -27,6 +27,7 @@ from spdlearn.evaluation._transfer import calibrate, leading_score
 from spdlearn.evaluation._verdict import (
     UNLABELLED,
     at_chance,
+    mean_interval,
     read_summary,
     read_used,
     verdict,
