@@ -169,6 +169,7 @@ def evaluate(
     --------
     >>> from spdlearn.data import Preprocessing, cut_trials, simulate
     >>> from spdlearn.decoders import TangentLR
+    >>> from spdlearn.evaluation import evaluate
     >>> runs = simulate(sessions=[1], runs=[1, 2], montage=8, rate=100, strength=2)
     >>> result = evaluate(TangentLR(), cut_trials(runs, Preprocessing()))
     >>> result.verdict[:24], result.summary["above_chance"].tolist()

@@ -108,6 +108,7 @@ def split(
 
     Examples
     --------
+    >>> from spdlearn.evaluation import split
     >>> one = ["1"] * 6
     >>> [group] = split("consecutive", subject=one, session=one, run=one, n_folds=3)
     >>> [fold.test.tolist() for fold in group.folds]

@@ -39,6 +39,8 @@ class ResultFolder:
     Examples
     --------
     >>> import tempfile
+    >>> import pandas as pd
+    >>> from spdlearn.evaluation import ResultFolder
     >>> with tempfile.TemporaryDirectory() as out:
     ...     folder = ResultFolder(out, {"data": {"name": "simulated"}})
     ...     folder.write_table("scores.csv", pd.DataFrame({"subject": ["01"], "accuracy": [0.9]}))
