@@ -18,7 +18,10 @@ _SUFFIXES = (
     *(".sqd", ".con", ".nedf", ".nxe", ".lay", *_FOLDER_SUFFIXES),
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
-_RAN_OUT = r"could not (read bytes|broadcast input)|truncated|unpack requires|end of file"
+_RAN_OUT = (  # what parsers say when the bytes end too soon
+    r"could not (read bytes|broadcast input)|truncated|unpack requires|end of file"
+    r"|buffer size must be a multiple|incorrect number of samples"
+)
 _MNE_EVENTS = r"[-_]eve\.(fif(\.gz)?|lst|txt)|(-eve)?\.eve|[-_]annot\.fif"
 _NOT_RECORDINGS = re.compile(
     r"(^|[-_. ])(events?|markers|intervalmarker|channels|electrodes|scans|sessions|participants)"
@@ -186,7 +189,7 @@ def unreadable(path: object, cause: str, remedy: str) -> InputError:
         return InputError(f"{path} cannot be read: it is cut off ({cause}). Copy it again.")
     return InputError(
         f"{path} cannot be read ({cause}). If it opens elsewhere, it is in a format that is not "
-        f"read here: {remedy}. If not, copy it again."
+        f"read here: {remedy}. If not, it may be cut off: copy it again."
     )
 
 

@@ -242,3 +242,5 @@ def test_bids_keeps_a_trial_type_whole_and_distrusts_a_foreign_frame(tmp_path):
     [recording] = read_bids(tmp_path)
     assert recording.raw.get_montage() is None
     assert noted(recording, "frame Other")
+    next(tmp_path.rglob("*events.tsv")).write_text("Onset;Duration\n1;0")
+    assert "BIDS wants the columns onset and duration" in refusal(read_bids, tmp_path)

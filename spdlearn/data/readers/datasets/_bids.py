@@ -15,9 +15,10 @@ from spdlearn.data._containers import Recording
 from spdlearn.data._events import annotate, annotated, is_cue
 from spdlearn.data._names import Names, choose, select
 from spdlearn.data._positions import has_position
-from spdlearn.data.readers._finding import existing
+from spdlearn.data.readers._finding import check_content, existing
 from spdlearn.data.readers._formats import drop_comment_prefix, open_recording, reading
 from spdlearn.data.readers._markers import with_stimulus_events
+from spdlearn.data.readers.text import decode
 
 _DATATYPES = ["eeg", "meg", "ieeg"]
 _HEAD_FRAMES = ("CapTrak", "ElektaNeuromag", "NeuromagElektaMEGIN", "CTF", "EEGLAB", "EEGLAB-HJ")
@@ -88,6 +89,7 @@ def _read(mne_bids: Any, file: Any) -> Recording:
     if bare.epochs is not None:
         raise InputError(f"{file.fpath} holds epochs, which MNE-BIDS cannot read. Use data=files.")
     table = file.find_matching_sidecar("events", ".tsv", on_error="ignore")
+    doubts = [] if table is None else _check_events(Path(table))
     with reading(f"{file.fpath} or one of its sidecar files") as caught:
         raw, codes = mne_bids.read_raw_bids(file, return_event_dict=True)
     drop_comment_prefix(raw)
@@ -103,8 +105,26 @@ def _read(mne_bids: Any, file: Any) -> Recording:
             table, sep="\t", dtype=str, keep_default_na=False, encoding_errors="replace"
         )
     codes = {str(code): str(name) for name, code in codes.items() if "value" in rows}
-    recording = replace(recording, codes=codes, notes=(*recording.notes, *lost))
+    recording = replace(recording, codes=codes, notes=(*recording.notes, *lost, *doubts))
     return _by_trial_type(recording, set(rows.get("trial_type", ())) - {"n/a"})
+
+
+def _check_events(table: Path) -> list[str]:
+    """Refuse a header that is not BIDS's, and return notes on what MNE-BIDS will read past."""
+    check_content(table)
+    text = decode(table, None)
+    columns = text.lstrip("\n").partition("\n")[0].split("\t")
+    if not {"onset", "duration"} <= set(columns):
+        raise InputError(
+            f"{table} starts with {listed(columns, 5)}. BIDS wants the columns onset and duration "
+            "in its first line, spelled so and separated by tabs. Correct it, or use data=files."
+        )
+    notes = []
+    if "trial_type" not in columns and "value" in columns:
+        notes.append("The events have no column trial_type, so their values are the classes.")
+    if "\ufffd" in text:
+        notes.append(f"{table} is not UTF-8, as BIDS wants, so its labels may be garbled.")
+    return notes
 
 
 def _by_trial_type(recording: Recording, types: set[str]) -> Recording:
