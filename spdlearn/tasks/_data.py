@@ -27,7 +27,9 @@ from spdlearn.data import (
     read_moabb,
     read_physionet,
     simulate,
+    simulate_evoked,
     simulate_meg,
+    simulate_ssvep,
 )
 from spdlearn.data.preprocessing import adapt_trials, unused_settings, whole_trial, without
 from spdlearn.data.readers import (
@@ -48,6 +50,8 @@ _FILES: dict[Any, Callable[..., list[Path]]] = {
     read_moabb: moabb_files,
     read_physionet: physionet_files,
 }
+# The readers that make or fetch every sample at once.
+_EAGER = (simulate, simulate_evoked, simulate_meg, simulate_ssvep, read_moabb)
 
 
 def preprocessing(cfg: DictConfig) -> Preprocessing:
@@ -67,7 +71,7 @@ def one_config_each(cfg: DictConfig) -> dict[str, Callable[[], DictConfig]]:
     It is empty for other readers, and for a config that the reader must be left to refuse.
     """
     data = _plain(cfg)
-    if get_object(data["_target_"]) not in (simulate, simulate_meg, read_moabb):
+    if get_object(data["_target_"]) not in _EAGER:
         return {}
     names = as_names("subjects", data.get("subjects")) or ()
     if not names and data.get("dataset"):
