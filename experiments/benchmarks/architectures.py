@@ -34,6 +34,8 @@ def n_parameters(network: type, trials: Trials) -> int:
 
 
 def outcome(library: str, name: str, trials: Trials, largest: float) -> str:
+    if name == "ZUNA":
+        return "not tried: it takes over 6 GB"
     model = ArchitectureClassifier(name, library=library, max_epochs=1, batch_size=4)
     try:
         if (size := n_parameters(model._maker(), trials)) > largest:

@@ -51,8 +51,8 @@ class Scaled(nn.Module):
         super()._load_from_state_dict(state, prefix, *args)
         # Some networks' running statistics gain axes in training, as spd_learn's do.
         for name, buffer in self.net.named_buffers(f"{prefix}net"):
-            if name in state and state[name].numel() == buffer.numel():
-                buffer.data = buffer.data.reshape(state[name].shape)
+            if name in state and state[name].ndim > buffer.ndim:
+                buffer.data = buffer.new_zeros(state[name].shape)
 
 
 def mean_square(trials: Tensor) -> Tensor:

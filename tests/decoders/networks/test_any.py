@@ -49,9 +49,10 @@ def test_a_network_gets_the_sizes_that_it_takes_and_its_options(tmp_path):
     [
         ArchitectureClassifier("ShallowFBCSPNet", options={"n_filters_time": 4}),
         ArchitectureClassifier("TSMNet", library="spd_learn", options={"n_bimap_filters": 4}),
+        ArchitectureClassifier("Green", library="spd_learn", options={"n_freqs_init": 2}),
         NetworkClassifier(CNNSPDNet, sfreq=SFREQ),
     ],
-    ids=["braindecode", "spd_learn", "ours"],
+    ids=["braindecode", "spd_learn", "complex wavelets", "ours"],
 )
 def test_a_known_network_loads_without_trust_and_fine_tunes(model, tmp_path):
     fitted = clone(model).set_params(max_epochs=1).fit(X, Y)
