@@ -80,3 +80,8 @@ def test_a_cut_off_archive_is_refused(load, tmp_path):
     path = tmp_path / "a.npz"
     path.write_bytes(path.read_bytes()[:3000])
     assert "a.npz is cut off" in refusal(read_arrays, path)
+
+
+def test_y_is_the_labels_whatever_else_the_file_holds(load):
+    trials = load(classes=list("abc"), labels=[0, 1] * 3)
+    assert trials.y.tolist() == list("123123")

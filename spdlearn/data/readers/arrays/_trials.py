@@ -80,7 +80,9 @@ def _read(
         _check_documented(variables, X, has_labels=choices.labels is None)
 
     found = None
-    if labelled and classes is None:
+    if is_documented and choices.labels is None and "y" in variables.values:
+        found = _documented_labels(variables, len(X)) if classes is None else None
+    elif labelled and classes is None:
         found = find_labels(variables, signal, counts, choices.labels)
     names = variables.channel_names(signal, X.shape if axes is None else X.shape[1:2])
     times = variables.times(signal, X.shape if axes is None else X.shape[2:])
@@ -93,7 +95,7 @@ def _read(
         known = {axis: length for axis, length in lengths.items() if length}
         axes = settle_axes(X, known, what, trials_first=is_cells or not variables.is_matlab)
         X, _ = _arranged(X, axes)
-    if not is_documented:
+    if not is_documented or (found and found[0] != "y"):
         labels_from = f", and {found[0]} for their labels" if found else ""
         variables.notes.append(
             f"Took {signal} for {' × '.join(axes)}{labels_from}. data.signal, "
@@ -109,8 +111,6 @@ def _read(
         names = as_texts(variables.values["ch_names"]).tolist()
     subject, session, run = (_origin(variables, signal, unit, origin, count) for unit in ORIGIN)
     y = found[1] if found else classes
-    if y is None and is_documented and "y" in variables.values:
-        y = np.resize(as_texts(variables.values["y"]), count)
     if is_documented:
         _note_unused(variables, found and found[0])
     return Trials(
@@ -207,6 +207,14 @@ def _check_documented(variables: Variables, X: np.ndarray, *, has_labels: bool) 
             raise InputError(f"In {path}, {key} must be one number.")
     if (sfreq := values.get("sfreq", np.array(1)).item()) <= 0:
         raise InputError(f"In {path}, sfreq must be the sampling rate in Hz, not {sfreq:g}.")
+
+
+def _documented_labels(variables: Variables, count: int) -> tuple[str, np.ndarray] | None:
+    """Return y as it is, whatever else the file holds. One value stands for every trial."""
+    y = variables.values["y"]
+    if is_vector(y):
+        return "y", np.resize(as_texts(y), count)
+    return find_labels(variables, "X", [count], "y")
 
 
 def _note_unused(variables: Variables, labels: str | None) -> None:
