@@ -15,6 +15,10 @@ task:
   stall: 1.0        # seconds without samples that count as an interruption
   duration: null    # stop after this many seconds of signal; null runs until Ctrl-C
   step: 0.25        # for a trial decoder: seconds between two windows
+  markers: null     # for a trial decoder: the stream of markers at which to cut trials, in place
+                    # of sliding windows. In a replay: true or false; null asks the decoder
+  cues: null        # the markers that start a trial; null takes them all
+  wait: null        # seconds from a trial's end to its answer; null lets the filter settle
   ignore: null      # for a trial decoder: channels that were flat in training too
 
 interpret: false

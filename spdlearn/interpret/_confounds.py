@@ -13,10 +13,11 @@ from spdlearn.interpret._banks import estimator_of
 from spdlearn.interpret._components import Components
 
 _MATTERS = 0.2  # of all the weight
-_SLOW = 4.0  # Hz
+_SLOW = 7.0  # Hz: blinks and saccades reach well into the theta band
 _FIRST = 1.0  # seconds after the cue
 _SUSTAINED = 2.0  # seconds. Shorter trials are cut for the response to the cue, as for a P300.
 _FRONT = 0.068  # metres ahead of the ears: from the row of F7, Fz and F8 forwards
+_BROW = 0.08  # metres above the ears: Fp, AF, F7 and F8 lie below, and Fz, F3 and F4 above
 _STANDS_OUT = 1.5  # the front's amplitude over that of the other channels
 _FEWEST_FOR_MEDIAN = 5  # channels
 
@@ -28,7 +29,7 @@ class Confounds:
     Parameters
     ----------
     slow_frontal : float
-        The share of its weight on waveforms below 4 Hz, if their pattern is frontal. Otherwise 0.
+        The share of its weight on waveforms and rhythms below 7 Hz whose pattern is frontal.
     early : float
         The share on the first second after the cue, if the trials go on to 2 s. Otherwise 0.
     without : dict
@@ -76,7 +77,7 @@ def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Conf
     >>> decoder = MultiViewClassifier().fit(trials)
     >>> components = find_components(decoder, trials.X, trials.y)
     >>> find_confounds(decoder, components, trials.info).without
-    {'band': [4.0, 45.0], 'window': [1.0, None]}
+    {'band': [7.0, 45.0], 'window': [1.0, None]}
     """
     estimator = estimator_of(decoder)
     if not hasattr(estimator, "views_"):
@@ -88,9 +89,15 @@ def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Conf
     if components.views is None:  # covariances have neither frequencies nor times
         return Confounds(0.0, 0.0, {}, "")
     views, slow_frontal, early = estimator.views_, 0.0, 0.0
-    if any(_is_frontal(each, info) for each in components.patterns.T[_is_slow(components.views)]):
-        slow_frontal = float(views["weight"][_is_slow(views)].sum())
-    if views["stop_s"].max() >= _SUSTAINED - 0.01:
+    is_sustained = views["stop_s"].max() >= _SUSTAINED - 0.01
+    if (slow := _is_slow(components.views)).any():
+        # Only the leading views have a pattern, and they speak for the other slow ones.
+        # A P300 may peak at Fz, so in short trials only a peak near the eyes is suspect.
+        height = np.inf if is_sustained else _BROW
+        frontal = [_is_frontal(pattern, info, height) for pattern in components.patterns.T[slow]]
+        share = np.average(frontal, weights=components.views["weight"][slow])
+        slow_frontal = float(share * views["weight"][_is_slow(views)].sum())
+    if is_sustained:
         early = float(views["weight"][views["stop_s"] <= _FIRST + 0.01].sum())
 
     without: dict[str, Any] = {}
@@ -106,12 +113,13 @@ def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Conf
 
 
 def _is_slow(views: pd.DataFrame) -> np.ndarray:
-    return ((views["kind"] == "evoked") & (views["high_hz"] <= _SLOW)).to_numpy()
+    centres = (views["low_hz"] + views["high_hz"]) / 2
+    return ((views["kind"] != "steady_state") & (centres < _SLOW)).to_numpy()
 
 
-def _is_frontal(pattern: np.ndarray, info: mne.Info) -> bool:
-    """Whether it peaks at the front and falls off behind, in any one type of sensor."""
-    forward, types = sensor_positions(info)[:, 1], np.array(info.get_channel_types())
+def _is_frontal(pattern: np.ndarray, info: mne.Info, height: float) -> bool:
+    """Whether it peaks at the front below `height`, and falls off behind, in any type of sensor."""
+    (_, forward, up), types = sensor_positions(info).T, np.array(info.get_channel_types())
     for kind in set(types):
         placed = (types == kind) & np.isfinite(forward)
         values, front = pattern[placed], forward[placed] >= _FRONT
@@ -120,6 +128,6 @@ def _is_frontal(pattern: np.ndarray, info: mne.Info) -> bool:
         if kind == "eeg" and len(values) >= _FEWEST_FOR_MEDIAN:
             values = values - np.median(values)  # so that the reference does not matter
         stands_out = np.mean(values[front] ** 2) > _STANDS_OUT**2 * np.mean(values[~front] ** 2)
-        if stands_out and front[np.abs(values).argmax()]:
+        if stands_out and (front & (up[placed] < height))[np.abs(values).argmax()]:
             return True
     return False

@@ -41,7 +41,7 @@ _OWN = "spdlearn:"  # starts the source id of what spdlearn publishes
 _POLL = 0.01  # seconds that one pull waits
 _SEARCH = 1.0  # seconds that one search for streams takes
 _MOST_STREAMS = 1024
-_HANDSHAKE = 5.0
+HANDSHAKE = 5.0
 _GAP = 0.5  # seconds between two time stamps that mean lost samples, and not jitter
 
 
@@ -71,7 +71,7 @@ class Stream:
         sfreq: the rate that it must have; None takes any.
         unit: one of `UNITS`; None takes the stream's word for it.
         stall: the seconds of silence after which the samples count as interrupted.
-        source_id: tells the stream from others of its name.
+        source_id: that of a `Replay`, which tells it from others, and shares our clock.
         labels: the names of all the stream's channels, in order, in place of its own.
 
     Attributes:
@@ -100,7 +100,7 @@ class Stream:
         deadline = time.monotonic() + (timeout if name else 0)
         while not self._connect(found := find_streams()):
             if time.monotonic() >= deadline:
-                raise InputError(_not_found(name, found))
+                raise InputError(not_found("task.stream", name, found))
 
     @property
     def backlog(self) -> float:
@@ -148,19 +148,13 @@ class Stream:
             self.problem = f"the stream came back changed. {error}".rstrip(".")
 
     def _connect(self, found: list[Any]) -> bool:
-        named = [s for s in found if s.name == self.name and self._source_id in (None, s.source_id)]
-        if len(named) > 1:
-            raise InputError(
-                f"{len(named)} LSL streams are named {self.name}, on "
-                f"{listed(s.hostname for s in named)}. Stop or rename all but one."
-            )
-        for summary in named:
+        for summary in named(found, self.name, self._source_id):
             self._check_rate(summary)
-            inlet = _lsl().StreamInlet(summary, recover=False, processing_flags=["clocksync"])
+            inlet = make_inlet(summary, own_clock=self._source_id is not None)
             with suppress(RuntimeError, TimeoutError):  # it went away again
-                inlet.open_stream(_HANDSHAKE)
-                inlet.time_correction(_HANDSHAKE)
-                self._match_channels(inlet.get_sinfo(_HANDSHAKE))
+                inlet.open_stream(HANDSHAKE)
+                inlet.time_correction(HANDSHAKE)
+                self._match_channels(inlet.get_sinfo(HANDSHAKE))
                 self._inlet, self._uid, self._silence = inlet, summary.uid, 0.0
                 self.sfreq = self._rate = self._rate or summary.sfreq
                 return True
@@ -222,12 +216,24 @@ class Stream:
 
 
 class Replay:
-    """A stream of (channels, samples) in volts, which sends what is due whenever it is asked."""
+    """A stream of (channels, samples) in volts, which sends what is due whenever it is asked.
 
-    name = "spdlearn-replay"
+    With `cues`, each a sample's index and a text, it sends a stream of markers too.
+
+    Attributes:
+        n_markers: how many of those it has sent.
+    """
+
+    name, markers_name = "spdlearn-replay", "spdlearn-replay-markers"
 
     def __init__(
-        self, samples: np.ndarray, ch_names: Sequence[str], sfreq: float, *, speed: float
+        self,
+        samples: np.ndarray,
+        ch_names: Sequence[str],
+        sfreq: float,
+        *,
+        speed: float,
+        cues: Sequence[tuple[int, str]] = (),
     ) -> None:
         self.source_id, self.n_samples = uuid.uuid4().hex, samples.shape[1]
         info = _lsl().StreamInfo(self.name, "EEG", len(ch_names), sfreq, "float64", self.source_id)
@@ -236,6 +242,10 @@ class Replay:
         self._outlet = _lsl().StreamOutlet(info)
         self._samples, self._sfreq, self._pace = samples, sfreq, sfreq * speed
         self._sent, self._start = 0, 0.0
+        self._cues, self.n_markers, self._markers = sorted(cues), 0, None
+        if cues:
+            info = _lsl().StreamInfo(self.markers_name, "Markers", 1, 0.0, "string", self.source_id)
+            self._markers = _lsl().StreamOutlet(info)
 
     def advance(self, received: int) -> None:
         """Send what is due, but stay within two seconds of the `received` samples."""
@@ -249,9 +259,15 @@ class Replay:
         elif len(index):  # mne-lsl warns of a chunk of one
             self._outlet.push_sample(samples[0], stamps[0])
         self._sent += len(index)
+        while self._markers and self.n_markers < len(self._cues):
+            sample, text = self._cues[self.n_markers]
+            if sample >= self._sent:
+                break
+            self._markers.push_sample([text], self._start + sample / self._pace)
+            self.n_markers += 1
 
     def close(self) -> None:
-        self._outlet = None
+        self._outlet = self._markers = None
 
 
 def find_streams() -> list[Any]:
@@ -275,13 +291,35 @@ def make_outlet(name: str, classes: Sequence[str] | None) -> Any:
     return _lsl().StreamOutlet(info)
 
 
-def _not_found(name: str | None, found: list[Any]) -> str:
-    wanted = f"No LSL stream is named {name}." if name else "task.stream names no LSL stream."
+def named(found: list[Any], name: str | None, source_id: str | None) -> list[Any]:
+    """Return the one stream of this name, or none."""
+    streams = [s for s in found if s.name == name and source_id in (None, s.source_id)]
+    if len(streams) > 1:
+        raise InputError(
+            f"{len(streams)} LSL streams are named {name}, on "
+            f"{listed(s.hostname for s in streams)}. Stop or rename all but one."
+        )
+    return streams
+
+
+def make_inlet(summary: Any, *, own_clock: bool) -> Any:
+    """Return an inlet whose stamps are on this machine's clock.
+
+    Those that are on it already stay exact: a fast replay's samples lie closer together than the
+    error of LSL's estimate of the offset.
+    """
+    flags = None if own_clock else ["clocksync"]
+    return _lsl().StreamInlet(summary, recover=False, processing_flags=flags)
+
+
+def not_found(key: str, name: str | None, found: list[Any]) -> str:
+    """Say that the stream which `key` names is not among those found."""
+    wanted = f"No LSL stream is named {name}." if name else f"{key} names no LSL stream."
     if not (found := [s for s in found if not s.source_id.startswith(_OWN)]):
         return f"{wanted} None was found: start the amplifier's, or try a file with task.replay."
     names = sorted({shortened(s.name) for s in found})
     seen = sorted(f"{s.name} ({s.stype}, {s.n_channels} channels, {s.sfreq:g} Hz)" for s in found)
-    return f"{wanted} Choose task.stream from {listed(seen)}.{suggest(name or '', names)}"
+    return f"{wanted} Choose {key} from {listed(seen)}.{suggest(name or '', names)}"
 
 
 def _lsl() -> Any:

@@ -24,6 +24,7 @@ from spdlearn.data.preprocessing import (
 if TYPE_CHECKING:
     from spdlearn.saving import TrainedDecoder
 
+TOO_LARGE = "an amplitude above the model's data.reject"
 _MAX_PAST = 10.0  # seconds before a window that are filtered with it
 
 
@@ -54,12 +55,7 @@ class SlidingDecoder:
         assert settings.window is not None and rate is not None
         self._sfreq, self._reject = sfreq, settings.reject
         self._ratio, self._sos = rate_ratio(sfreq, rate), design(settings, rate)
-        self._mixing = None
-        if settings.reference is not None:
-            own = replace(settings, channels=trained.ch_names)
-            self._mixing = common_channels(
-                [make_info(names, rate)], ["the model"], own, rate
-            ).mixing
+        self._mixing = reference_mixing(trained)
         unchecked = match_channels(ignored, names, source="The model")
         self._cutter, self._hop = BlockCutter(names, hop, ignored=unchecked), hop
 
@@ -86,7 +82,7 @@ class SlidingDecoder:
         samples = resample(samples if self._mixing is None else self._mixing @ samples, self._ratio)
         window = filter_zero_phase(samples, self._sos)[:, -self._length :]
         if self._reject is not None and np.ptp(window, axis=1).max() > self._reject:
-            return Estimate(time_s, None, "an amplitude above the model's data.reject")
+            return Estimate(time_s, None, TOO_LARGE)
         return Estimate(time_s, self._decode(window), "")
 
 
@@ -100,3 +96,13 @@ def needed_channels(trained: "TrainedDecoder") -> list[str]:
         )
     reference = () if settings.reference in (None, "average") else settings.reference or ()
     return trained.ch_names + [n for n in reference if not find_channel(n, trained.ch_names)]
+
+
+def reference_mixing(trained: "TrainedDecoder") -> np.ndarray | None:
+    """Return the matrix from `needed_channels` to the decoder's referenced ones, if it has one."""
+    if trained.preprocessing.reference is None:
+        return None
+    assert trained.sfreq is not None
+    settings = replace(trained.preprocessing, channels=trained.ch_names)
+    info = make_info(needed_channels(trained), trained.sfreq)
+    return common_channels([info], ["the model"], settings, trained.sfreq).mixing

@@ -12,14 +12,16 @@ import pandas as pd
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from spdlearn._base import DataWarning, InputError, check_choice, check_number, say
-from spdlearn.data import Trials, as_names, prepare
+from spdlearn._base import DataWarning, InputError, check_choice, check_number, listed, say
+from spdlearn.data import Trials, annotated, as_names, is_cue, prepare
 from spdlearn.data.preprocessing import block_size, check_band, rate_ratio
 from spdlearn.data.readers import as_recordings
-from spdlearn.results import ResultFolder, write_csv
+from spdlearn.results import ResultFolder, csv_text, write_csv
 from spdlearn.saving import TrainedDecoder, load_decoder
 from spdlearn.stream import (
     UNITS,
+    CuedDecoder,
+    Markers,
     Reader,
     Reading,
     Replay,
@@ -27,6 +29,7 @@ from spdlearn.stream import (
     Stream,
     decoder_reader,
     follow,
+    follow_markers,
     make_outlet,
     needed_channels,
     on_this_machine,
@@ -36,6 +39,8 @@ from spdlearn.switch import read_run, warn_of_recentring
 from spdlearn.tasks._data import read
 from spdlearn.tasks._job import plain, writes_results
 
+# Of a decoder's weight, on waveforms that are tied to the cue:
+_NEEDS_MARKERS, _MISSES_MARKERS = 0.5, 0.2
 _LINGER = 0.2  # seconds for the last sample to reach those who listen
 
 
@@ -49,12 +54,20 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     is_switch = trained._is_switch
     ch_names = trained.ch_names if is_switch else needed_channels(trained)
 
+    cued = _is_cued(cfg, trained)
+
     with ExitStack() as stack:
         replay = None
         if task.replay:
-            samples = _replayed(cfg, folder, trained, ch_names)
+            samples, cues = _replayed(cfg, folder, trained, ch_names)
+            if cued and not cues:
+                raise InputError(
+                    "The recording has no events at which to cut trials. Replay another, or slide "
+                    "a window with task.markers=false."
+                )
             stack.enter_context(on_this_machine())
-            replay = Replay(samples, ch_names, trained.sfreq or 0, speed=task.speed)
+            rate = trained.sfreq or 0
+            replay = Replay(samples, ch_names, rate, speed=task.speed, cues=cues if cued else ())
             stack.callback(replay.close)
         outlet = make_outlet(str(task.output), None if is_switch else trained.classes)
         stream = Stream(
@@ -65,10 +78,14 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
             timeout=task.timeout,
             stall=task.stall,
             source_id=replay.source_id if replay else None,
-            labels=None if replay else as_names("channels", plain(task).get("channels")),
+            labels=None if replay else _names(cfg, "channels"),
         )
         stack.enter_context(closing(stream))
-        reader = _reader(cfg, folder, trained, stream)
+        if cued:
+            readings = _at_markers(cfg, folder, trained, stream, replay, stack)
+        else:
+            reader = _reader(cfg, folder, trained, stream)
+            readings = follow(stream, reader, replay=replay, duration=task.duration)
         if not stream.has_unit:
             warnings.warn(
                 f"The stream {stream.name} declares no known unit, so its samples are taken as "
@@ -80,8 +97,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
             f"Reading {len(ch_names)} channels of {stream.name} at {stream.sfreq:g} Hz. Publishing "
             f"{'triggers' if is_switch else 'probabilities'} as {task.output}. Ctrl-C stops."
         )
-        readings = follow(stream, reader, replay=replay, duration=task.duration)
-        _publish(readings, outlet, folder, None if is_switch else trained.classes)
+        _publish(readings, outlet, folder, None if is_switch else trained.classes, cued=cued)
 
 
 def _check(cfg: DictConfig, folder: ResultFolder) -> None:
@@ -96,14 +112,44 @@ def _check(cfg: DictConfig, folder: ResultFolder) -> None:
         check_choice("task.unit", task.unit, UNITS)
     for key in ("speed", "timeout", "stall", "step", *["duration"] * (task.duration is not None)):
         check_number(f"task.{key}", task[key], 0.1 if key == "speed" else 0.01)
+    if task.wait is not None:
+        check_number("task.wait", task.wait, 0, 60)
     if folder.has("triggers.csv") or folder.has("probabilities.csv"):
         raise InputError(f"{folder.path} holds an earlier live run. Choose another out.")
 
 
+def _is_cued(cfg: DictConfig, trained: TrainedDecoder) -> bool:
+    """Whether trials are cut at markers. A decoder of evoked responses needs that."""
+    markers, replay = cfg.task.markers, cfg.task.replay
+    share = getattr(trained.estimator, "_locked_share", 0.0)
+    if markers not in (None, False):
+        if trained._is_switch:
+            raise InputError("A switch finds its own events. Leave task.markers out.")
+        if replay and markers is not True:
+            raise InputError("A replay sends the file's own events. Give task.markers=true.")
+        if not replay and markers is True:
+            raise InputError("task.markers must name the LSL stream of the markers.")
+        return True
+    reason = f"This decoder has {share:.0%} of its weight on waveforms that are tied to the cue"
+    if markers is None and share >= _NEEDS_MARKERS:
+        if replay:
+            return True
+        raise InputError(
+            f"{reason}, which a sliding window cannot read. Name the LSL stream of the cues in "
+            "task.markers, or slide all the same with task.markers=false."
+        )
+    if cfg.task.cues is not None or cfg.task.wait is not None:
+        raise InputError("task.cues and task.wait are for trials at markers. Add task.markers.")
+    if share >= _MISSES_MARKERS:
+        message = f"{reason}. In a sliding window they are noise: cut trials with task.markers."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return False
+
+
 def _replayed(
     cfg: DictConfig, folder: ResultFolder, trained: TrainedDecoder, ch_names: Sequence[str]
-) -> np.ndarray:
-    """Return the samples to replay, just as `task=predict` would read them."""
+) -> tuple[np.ndarray, list[tuple[int, str]]]:
+    """Return the samples, and each cue's sample and name, as `task=predict` would read them."""
     path = str(cfg.task.replay)
     if not (own := path.lower() == "true") and not Path(path).expanduser().exists():
         raise InputError(f"task.replay={path} does not exist. Give a recording, or true for data=.")
@@ -113,7 +159,12 @@ def _replayed(
     (recording,) = prepare(recordings[:1], trained.preprocessing, labelled=False)
     among = f", the first of {len(recordings)} recordings" * (len(recordings) > 1)
     folder.note(f"Replaying {recording.source}{among}.")
-    return read_run(recording, ch_names, recording.raw.info["sfreq"])
+    rate = recording.raw.info["sfreq"]
+    events = [event for event in annotated(recording.raw) if is_cue(event.name)]
+    if not events or cfg.task.cues is not None:  # it has none of the classes, or others are wanted
+        events = [event for event in annotated(recordings[0].raw) if is_cue(event.name)]
+    cues = {(round(event.onset * rate), event.name) for event in events}
+    return read_run(recording, ch_names, rate), list(cues)
 
 
 def _reader(
@@ -122,22 +173,72 @@ def _reader(
     if trained._is_switch:
         warn_of_recentring(trained.estimator)
         return switch_reader(trained.estimator.stream())
-    check_band(trained.preprocessing, stream.sfreq, f"the stream {stream.name}")
-    if trained.sfreq and rate_ratio(stream.sfreq, trained.sfreq) != 1:
-        folder.note(f"Resampling from {stream.sfreq:g} Hz to the model's {trained.sfreq:g} Hz.")
+    _check_rate(folder, trained, stream)
     hop = block_size("task.step", cfg.task.step, stream.sfreq)
-    ignored = as_names("ignore", plain(cfg.task)["ignore"]) or ()
-    decoder = SlidingDecoder(trained, stream.sfreq, hop, ignored=ignored)
+    decoder = SlidingDecoder(trained, stream.sfreq, hop, ignored=_names(cfg, "ignore") or ())
     return decoder_reader(decoder, trained.classes)
 
 
+def _at_markers(
+    cfg: DictConfig,
+    folder: ResultFolder,
+    trained: TrainedDecoder,
+    stream: Stream,
+    replay: Replay | None,
+    stack: ExitStack,
+) -> Iterator[Reading]:
+    """Open the stream of markers, which `stack` closes, and return the readings to come."""
+    _check_rate(folder, trained, stream)
+    task, only = cfg.task, _names(cfg, "cues")
+    decoder = CuedDecoder(
+        trained, stream.sfreq, wait=task.wait, ignored=_names(cfg, "ignore") or ()
+    )
+    markers = Markers(
+        replay.markers_name if replay else str(task.markers),
+        only=only,
+        timeout=task.timeout,
+        source_id=replay.source_id if replay else None,
+    )
+    stack.enter_context(closing(markers))
+    stack.callback(_warn_of_no_trials, markers, only)
+    hint = ", once the filter has settled. task.wait shortens that" if task.wait is None else ""
+    say(
+        f"Cutting a trial at each marker of {markers.name}. Its answer comes {decoder.wait:.1f} s "
+        f"after its end{hint}."
+    )
+    return follow_markers(stream, markers, decoder, replay=replay, duration=task.duration)
+
+
+def _warn_of_no_trials(markers: Markers, only: Sequence[str] | None) -> None:
+    if not markers.seen:
+        warnings.warn(f"No marker came from {markers.name}.", DataWarning, stacklevel=2)
+    elif only is not None and markers.seen.isdisjoint(only):
+        message = f"None of task.cues came. The markers were {listed(sorted(markers.seen))}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _check_rate(folder: ResultFolder, trained: TrainedDecoder, stream: Stream) -> None:
+    check_band(trained.preprocessing, stream.sfreq, f"the stream {stream.name}")
+    if trained.sfreq and rate_ratio(stream.sfreq, trained.sfreq) != 1:
+        folder.note(f"Resampling from {stream.sfreq:g} Hz to the model's {trained.sfreq:g} Hz.")
+
+
+def _names(cfg: DictConfig, key: str) -> Sequence[str] | None:
+    return as_names(key, plain(cfg.task)[key])
+
+
 def _publish(
-    readings: Iterator[Reading], outlet: Any, folder: ResultFolder, classes: list[str] | None
+    readings: Iterator[Reading],
+    outlet: Any,
+    folder: ResultFolder,
+    classes: list[str] | None,
+    *,
+    cued: bool,
 ) -> None:
     """Send each output, add it to the result file at once, and show the state, until Ctrl-C."""
-    what = "triggers" if classes is None else "probabilities"
-    path = folder.file(f"{what}.csv")
-    columns = ["time_s", "lsl_time", *(f"p_{name}" for name in classes or ())]
+    path = folder.file("triggers.csv" if classes is None else "probabilities.csv")
+    columns = ["time_s", "lsl_time", *(["marker"] if cued else [])]
+    columns += [f"p_{name}" for name in classes or ()]
     write_csv(path, pd.DataFrame(columns=columns))
     count, fault = 0, ""
     status = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False, disable=None)
@@ -148,8 +249,9 @@ def _publish(
                 fault = reading.fault
                 news.append(f"held: {fault}" if fault else "the signal is back")
             if reading.output is not None:
-                row = [reading.time_s, reading.stamp, *(reading.output if classes else ())]
-                file.write(",".join(map(str, row)).encode() + b"\r\n")
+                row = [reading.time_s, reading.stamp, *([reading.marker] if cued else [])]
+                row += list(reading.output) if classes else []
+                file.write(csv_text(pd.DataFrame([row], columns=columns), header=False).encode())
                 outlet.push_sample(reading.output, reading.stamp)
                 count += 1
                 news += [] if classes else [f"trigger {count}"]
@@ -158,4 +260,5 @@ def _publish(
                 with tqdm.external_write_mode():
                     say(f"{clock}  {line}")
     time.sleep(_LINGER)
-    say(f"Published {count} {'windows' if classes else 'triggers'}, kept in {path}.")
+    what = "triggers" if classes is None else "trials" if cued else "windows"
+    say(f"Published {count} {what}, kept in {path}.")

@@ -4,7 +4,6 @@ import _thread
 import os
 import signal
 import time
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,14 +14,9 @@ import pytest
 from spdlearn import InputError, load_decoder
 from spdlearn.data import simulate
 from spdlearn.stream._lsl import LOOPBACK_CONFIG, Stream, on_this_machine
+from tests.stream.senders import amplifier, listen, wait_for
 
 SMALL = ["data.sessions=[1]", "data.runs=[1,2]", "data.montage=6", "data.rate=128", "report=false"]
-
-
-@pytest.fixture
-def lsl():
-    assert Path(os.environ["LSLAPICFG"]).read_text() == LOOPBACK_CONFIG
-    return pytest.importorskip("mne_lsl.lsl")
 
 
 @pytest.fixture
@@ -33,39 +27,12 @@ def ctrl_c():
     signal.signal(signal.SIGINT, before)
 
 
-@pytest.fixture
-def name():
-    return f"test-{uuid.uuid4().hex[:8]}"
-
-
 @pytest.fixture(scope="module")
 def checkpoint(command, tmp_path_factory):
     out = tmp_path_factory.mktemp("switch")
     settings = ["data.n_trials=8", "data.strength=2", "data.rest=0", "task.baseline=false"]
     command("task=switch", *SMALL, *settings, f"out={out}")
     return out
-
-
-def amplifier(lsl, name, ch_names, *, rate=128, unit="microvolts"):
-    info = lsl.StreamInfo(name, "EEG", len(ch_names), rate, "float64", "")
-    info.set_channel_names(ch_names)
-    if unit:
-        info.set_channel_units(unit)
-    return lsl.StreamOutlet(info)
-
-
-def listen(lsl, name):
-    (info,) = lsl.resolve_streams(30, name=name)
-    inlet = lsl.StreamInlet(info)
-    inlet.open_stream(10)
-    return inlet
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_a_replayed_file_gives_the_offline_triggers(command, lsl, checkpoint, run, name, tmp_path):

@@ -55,17 +55,13 @@ class BlockCutter:
         for k, faulty in enumerate(codes.max(axis=0).tolist()):
             if faulty:
                 # The next block may hold the fault's last samples, so it is skipped as well.
-                self._age, self._fault = -2, self._describe(codes[:, k])
+                self._age, self._fault = -2, describe_faults(self._ch_names, codes[:, k])
             self._age += 1
             ages.append(max(self._age, 0))
             faults.append(self._fault)
         end = self._end + self._size * np.arange(1, n_blocks + 1)
         self._end = int(end[-1])
         return Blocks(blocks, end, np.array(ages), faults)
-
-    def _describe(self, codes: np.ndarray) -> str:
-        code = codes[codes > 0].min()
-        return f"{FAULT_NAMES[code]} in {name_channels(self._ch_names, codes == code)}"
 
 
 def as_chunk(chunk: ArrayLike, n_chans: int) -> np.ndarray:
@@ -90,6 +86,12 @@ def block_size(key: str, seconds: float, sfreq: float) -> int:
             f"Raise it to {MIN_BLOCK / sfreq:.3g} or more."
         )
     return size
+
+
+def describe_faults(ch_names: Sequence[str], codes: np.ndarray) -> str:
+    """Name the gravest of the channels' `fault_codes`, and the channels that have it."""
+    code = codes[codes > 0].min()
+    return f"{FAULT_NAMES[code]} in {name_channels(ch_names, codes == code)}"
 
 
 def name_channels(ch_names: Sequence[str], chosen: np.ndarray) -> str:

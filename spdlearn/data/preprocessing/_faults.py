@@ -22,8 +22,13 @@ def fault_codes(blocks: np.ndarray, share: float = 0.5) -> np.ndarray:
     too_many = max(share * blocks.shape[-1], MIN_BLOCK)
     codes = np.where(extreme.sum(axis=-1, dtype=np.int32) >= too_many, _SATURATED, 0)
     codes[high == low] = _FLAT
-    codes[~((high < _HUGE) & (low > -_HUGE))] = _MISSING
+    codes[missing(high) | missing(low)] = _MISSING
     return codes
+
+
+def missing(samples: np.ndarray) -> np.ndarray:
+    """Return which samples stand for a lost one."""
+    return ~(np.abs(samples) < _HUGE)
 
 
 def find_faults(stretches: Iterable[np.ndarray]) -> dict[str, np.ndarray]:

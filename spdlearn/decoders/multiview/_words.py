@@ -39,8 +39,21 @@ def _phrase(views: pd.DataFrame) -> str:
         return f"a rhythm near {(low + high) / 2:.0f} Hz {when}"
     if kind == "evoked":
         band = f"of {low:g} to {high:g} Hz" if low else f"below {high:g} Hz"
-        return f"an evoked response {band} {when}"
+        return f"an evoked response {band} {when}{_peak(views)}"
     return _lines(views[views["weight"] >= _MATTERS * views["weight"].max()])
+
+
+def _peak(views: pd.DataFrame) -> str:
+    """Say where the evidence peaks within the heaviest view, if that spans several short ones."""
+    low, start, stop = views.iloc[0][["low_hz", "start_s", "stop_s"]]
+    within = views[
+        (views["low_hz"] == low) & (views["start_s"] >= start) & (views["stop_s"] <= stop)
+    ]
+    lengths = within["stop_s"] - within["start_s"]
+    if stop - start < 2 * lengths.min():
+        return ""
+    best = within.loc[within["evidence"][lengths < 1.1 * lengths.min()].idxmax()]
+    return f", strongest near {(best['start_s'] + best['stop_s']) / 2:.1f} s"
 
 
 def _lines(views: pd.DataFrame) -> str:
