@@ -217,7 +217,7 @@ class Plan:
         groups = self.split(trials)
         leaks = warn_of_leaks(trials, groups)
         fitted, predictions, finish = self._cross_validate(trials, groups, store)
-        rows = []
+        rows: list[Any] = []
         for number in progress(range(int(self.permutations))):
             repeat = partial(self._shuffled, trials, number)
             rows += store.remembered(f"permutation-{number}", repeat) if store else repeat()

@@ -171,7 +171,8 @@ def _consecutive(run: np.ndarray, onset: np.ndarray, n_folds: int, where: str) -
             "Lower `protocol.n_folds`, or add runs."
         )
     place = {name: number for number, name in enumerate(ordered(run))}
-    in_time = np.lexsort((onset, [place[name] for name in run]))  # ties and NaN keep their order
+    runs = np.array([place[name] for name in run])
+    in_time = np.lexsort((onset, runs))  # ties and NaN keep their order
     for test in np.array_split(in_time, n_folds):
         yield Fold(np.setdiff1d(in_time, test), np.sort(test))
 

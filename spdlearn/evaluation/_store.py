@@ -58,7 +58,7 @@ class ModelStore:
                 preprocessing=self.settings,
                 classes=model.classes_.tolist(),
                 origin=origin,
-                array_timing=original and (original.sfreq, original.tmin),
+                array_timing=(original.sfreq, original.tmin) if original else None,
                 **inputs,
             )
             try:

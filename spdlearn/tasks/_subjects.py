@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
@@ -102,7 +103,9 @@ class Subjects:
                 yield trials.X
 
         X = joined_on_disk(samples(), scratch)
-        joined = {key: np.concatenate([getattr(o, key) for o in outlines]) for key in _PER_TRIAL}
+        joined: dict[str, Any] = {
+            key: np.concatenate([getattr(o, key) for o in outlines]) for key in _PER_TRIAL
+        }
         note = f"The trials ({X.nbytes / 1e9:.3g} GB) were kept on disk, as memory was short."
         notes = dict.fromkeys([*(each for o in outlines for each in o.notes), note])
         if (original := outlines[0].original) is not None:
