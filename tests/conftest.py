@@ -1,6 +1,8 @@
 import os
+import socket
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -55,4 +57,18 @@ def as_command():
     from spdlearn._base import command_wording
 
     with command_wording():
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads():
+    """Fail a test that would look up another host, as a download that is not mocked does."""
+    look_up = socket.getaddrinfo
+
+    def local_only(host, *arguments, **options):
+        if host not in (None, "localhost", "127.0.0.1", "::1", socket.gethostname()):
+            pytest.fail(f"The test tried to reach {host}. Mock the download.")
+        return look_up(host, *arguments, **options)
+
+    with mock.patch.object(socket, "getaddrinfo", local_only):
         yield

@@ -73,3 +73,7 @@ __getattr__ = lazy_exports(
         "load_decoder": "spdlearn.saving",
     },
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

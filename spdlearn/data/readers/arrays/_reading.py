@@ -50,7 +50,7 @@ def read_arrays(
     subjects, sessions, runs : str, int or list of those, optional
         Those to keep, where 1 also finds 01. By default all.
     pattern : str, optional
-        How the paths name things, such as "{subject}/day{session}" or "{class}/*". By default the
+        How the paths name things, such as `{subject}/day{session}` or `{class}/*`. By default the
         usual spellings are read.
     signal : str or list of str, optional
         The variable with the trials, such as "data.x". Several are one class each.
