@@ -91,8 +91,10 @@ class CSPSwitch(Switch):
     ...     sessions=[1], runs=[1, 2], n_classes=1, n_trials=8, montage=6, rate=128, erd=0.9
     ... )
     >>> switch = CSPSwitch().fit(first.raw)
-    >>> len(switch.predict(second.raw))  # one trigger for each attempt
-    8
+    >>> second.raw.annotations.onset[:3].round(1).tolist()  # attempts of 4 s
+    [4.0, 11.1, 18.8]
+    >>> switch.predict(second.raw)[:3].round(1).tolist()
+    [6.9, 12.0, 20.0]
     """
 
     n_pairs: int = 3

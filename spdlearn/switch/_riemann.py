@@ -93,8 +93,10 @@ class RiemannSwitch(RegionSwitch):
     ...     sessions=[1], runs=[1, 2], n_classes=1, n_trials=8, montage=6, rate=128, erd=0.9
     ... )
     >>> switch = RiemannSwitch().fit(first.raw)
-    >>> len(switch.predict(second.raw))  # one trigger for each attempt
-    8
+    >>> second.raw.annotations.onset[:3].round(1).tolist()  # attempts of 4 s
+    [4.0, 11.1, 18.8]
+    >>> switch.predict(second.raw)[:3].round(1).tolist()
+    [6.0, 12.1, 20.1]
     """
 
     _fitted: ClassVar[tuple[str, ...]] = ("other_mean_",)

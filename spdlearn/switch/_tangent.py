@@ -137,8 +137,10 @@ class TangentSwitch(RegionSwitch):
     ...     sessions=[1], runs=[1, 2], n_classes=1, n_trials=8, montage=6, rate=128, erd=0.9
     ... )
     >>> switch = TangentSwitch().fit(first.raw)
-    >>> len(switch.predict(second.raw))  # one trigger for each attempt
-    8
+    >>> second.raw.annotations.onset[:3].round(1).tolist()  # attempts of 4 s
+    [4.0, 11.1, 18.8]
+    >>> switch.predict(second.raw)[:3].round(1).tolist()
+    [6.1, 12.2, 20.2]
     >>> switch.bands_[switch.band_weights_.argmax()].tolist()  # the simulated rhythm is at 12 Hz
     [8.0, 13.0]
     """

@@ -193,16 +193,17 @@ def _describe_rest(folder: ResultFolder, runs: Sequence[Run], share: float, swit
     """Say what becomes of the rest runs, and how much rest a budget needs to hold there."""
     rest = [run for run in runs if run.is_rest]
     sources = listed([run.recording.source for run in rest], 3)
+    seconds: dict[str, float] = defaultdict(float)  # of each subject's rest
+    for run in rest:
+        seconds[run.recording.subject] += run.duration
     if share:
         _check_rest(rest, share, switch.window)
         folder.note(
             f"Taken as rest, as they have no attempt: {sources}. In each fold, their first "
             f"{share:.0%} trains and the remainder tests. The saved switch learns from all of them."
         )
-        resting = {run.recording.subject for run in rest}
-        if lacking := ordered(
-            run.recording.subject for run in runs if run.recording.subject not in resting
-        ):
+        subjects = ordered(run.recording.subject for run in runs)
+        if lacking := [subject for subject in subjects if subject not in seconds]:
             message = f"There is no rest run to train on for subject {listed(lacking)}."
             warnings.warn(message, DataWarning, stacklevel=2)
     elif rest:
@@ -210,9 +211,6 @@ def _describe_rest(folder: ResultFolder, runs: Sequence[Run], share: float, swit
     if (budget := switch.max_fp_per_min) is None:
         return
     needed = minutes_to_vouch(budget) / (share or 0.5)
-    seconds: dict[str, float] = defaultdict(float)
-    for run in rest:
-        seconds[run.recording.subject] += run.duration
     if not share:
         folder.note(
             f"The budget does not cover a long rest. For that, give each subject {needed:.3g} min "

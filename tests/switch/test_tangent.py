@@ -77,6 +77,12 @@ def test_it_follows_a_change_of_gains(tangent, calibration, record):
     assert TangentSwitch(recenter=True).fit(calibration).score(run) > 0.7 > tangent.score(run)
 
 
+def test_it_adapts_to_drift(tangent, calibration, record):
+    drifting = record(3, n_trials=45, drift=0.4)
+    adaptive = TangentSwitch(adapt=True).fit(calibration)
+    assert adaptive.score(drifting) > max(0.8, tangent.score(drifting) + 0.1)
+
+
 @pytest.mark.parametrize(
     ("settings", "bands"),
     [
