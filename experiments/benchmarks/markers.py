@@ -34,7 +34,7 @@ def compare(name, runs, window):
             errors = np.abs(live - offline.filter(like="p_").to_numpy())
             changed = np.mean(np.array(trials.classes)[live.argmax(axis=1)] != offline["predicted"])
             print(
-                f"{name}, {model}, wait {decoder.wait:.1f} s: largest difference {errors.max():.1e}, "
+                f"{name}, {model}, wait {decoder.wait:.1f} s: most {errors.max():.1e}, "
                 f"mean {errors.mean():.1e}, another class in {changed:.1%} of {len(live)} trials"
             )
 

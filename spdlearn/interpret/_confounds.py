@@ -17,7 +17,7 @@ _SLOW = 7.0  # Hz: blinks and saccades reach well into the theta band
 _FIRST = 1.0  # seconds after the cue
 _SUSTAINED = 2.0  # seconds. Shorter trials are cut for the response to the cue, as for a P300.
 _FRONT = 0.068  # metres ahead of the ears: from the row of F7, Fz and F8 forwards
-_BROW = 0.08  # metres above the ears: Fp, AF, F7 and F8 lie below, and Fz, F3 and F4 above
+_BROW = 0.075  # metres above the ears: Fp, AF, F7 and F8 lie below, and Fz, F3 and F4 above
 _STANDS_OUT = 1.5  # the front's amplitude over that of the other channels
 _FEWEST_FOR_MEDIAN = 5  # channels
 
