@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import subspace_angles
 from sklearn.base import clone
 
-from spdlearn._base import DataWarning, InputError, check_number
+from spdlearn._base import DataWarning, InputError, check_number, empty_like, take
 from spdlearn.data import mix_channels
 from spdlearn.interpret._banks import estimator_of, rate_of
 from spdlearn.interpret._components import Components, find_components
@@ -126,7 +126,7 @@ def fold_stability(
         found = []
         for model, train in zip(models, training_sets, strict=False):
             own = None if whiteners is None else [whiteners[trial] for trial in train]
-            components = find_components(model, trials[train], labels[train], whiteners=own)
+            components = find_components(model, take(trials, train), labels[train], whiteners=own)
             found.append((components.filters, components.patterns))
         return found
 
@@ -245,7 +245,7 @@ def _whitened(trials: np.ndarray, whiteners: Sequence[np.ndarray] | None) -> np.
     """Return the trials as the decoders saw them."""
     if whiteners is None:
         return trials
-    mixed = np.empty_like(trials)
+    mixed = empty_like(trials)
     for index, whitener in enumerate(whiteners):
         mixed[index] = mix_channels(whitener, trials[index : index + 1])[0]
     return mixed

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import train_test_split
 from sklearn.utils.validation import check_is_fitted
 
-from spdlearn._base import InputError, check_number
+from spdlearn._base import InputError, check_number, take
 from spdlearn.decoders._decoder import ClassWeight, Decoder, plain
 from spdlearn.decoders._input import Given
 from spdlearn.decoders.networks._trying import build_and_try, source_digest
@@ -185,7 +185,7 @@ class NetworkDecoder(Decoder):
             codes = copy._start_fit(trials, labels[fold])
             fold, codes, held_out = _hold_out(fold, codes, recipe)
             with self._own_threads():
-                copy._start_network(tensor[fold], codes, recipe)
+                copy._start_network(as_tensor(take(trials, fold)), codes, recipe)
             alike[tuple(copy.classes_)].append((copy, fold, held_out))
         for classes, members in alike.items():
             owners, training, validation = zip(*members, strict=True)
