@@ -37,5 +37,5 @@ from spdlearn._linalg._spectral import (
     powm,
     scale_in_eigenbasis,
 )
-from spdlearn._linalg._tables import TILE, correlate, mix
+from spdlearn._linalg._tables import TILE, correlate, mix, pack_product, packed_times, suits_kernel
 from spdlearn._linalg._tangent import riemannian_distance, riemannian_mean, tangent_vectors

@@ -6,23 +6,28 @@ filters, (M, maps, size, d), to Wᵀ Σ W for some of the trials, (M, n, maps, d
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from spdlearn._linalg import TILE, correlate, mix
+from spdlearn._linalg import TILE
 from spdlearn.geometry import matmul, transform, unvech, vech
 from spdlearn.nn import fast_length
 from spdlearn.training._budget import memory_budget
+from spdlearn.training._passes import (
+    FilteredGram,
+    Mix,
+    PackedCongruence,
+    components_of,
+    runs_in_kernel,
+)
 
 Index = slice | Tensor
 
-_BLOCK = 32  # trials that are prepared at a time, which bounds the scratch memory
-_IN_CACHE = 2**17  # numbers: about a core's own cache
+_BLOCK = 16  # trials that are prepared at a time, which bounds the scratch memory
 
 
 class Sizes(NamedTuple):
@@ -108,40 +113,49 @@ class Lags(Identity):
         cosines[:, 0] = 1  # every other lag also stands for its negative
         cosines = cosines.to(dtype)
         weights = vech(cosines.new_ones(sizes.n_chans, sizes.n_chans))
+        diagonal = (weights == 1).nonzero()[:, 0]
 
-        self.table = cosines.new_empty((len(trials), sizes.n_tiles, sizes.n_taps, TILE))
+        self.table = _large_empty((len(trials), sizes.n_tiles, sizes.n_taps, TILE), like=cosines)
         self.power = cosines.new_empty((len(trials), sizes.n_taps))
+        scratch = cosines.new_zeros((_BLOCK, sizes.n_tiles * TILE, sizes.n_taps))
         for start in range(0, len(trials), _BLOCK):
             rows = slice(start, start + _BLOCK)
             spectra = _weighted_spectra(trials[rows], factor, sizes).to(dtype)
             real, imaginary = spectra[..., 0].contiguous(), spectra[..., 1].contiguous()
-            lagged = cosines.new_zeros((len(spectra), sizes.n_tiles * TILE, sizes.n_taps))
+            lagged = scratch[: len(spectra)]
             for i in range(sizes.n_chans):  # row i of the lower triangle
                 cross = real[:, i, None] * real[:, : i + 1]
                 cross.addcmul_(imaginary[:, i, None], imaginary[:, : i + 1])
                 pairs = slice(i * (i + 1) // 2, (i + 1) * (i + 2) // 2)
                 torch.mul(matmul(cross, cosines), weights[pairs, None], out=lagged[:, pairs])
             self.table[rows] = lagged.unflatten(1, (-1, TILE)).mT
-            self.power[rows] = lagged[:, : sizes.n_pairs][:, weights == 1].mean(1)
+            self.power[rows] = lagged[:, diagonal].mean(1)
 
     @staticmethod
-    def cost(sizes: Sizes, n_epochs: int, chunk: int) -> float:
+    def cost(sizes: Sizes, n_epochs: int, chunk: int, dtype: torch.dtype) -> float:
         """An epoch's time for one trial, in the multiply-adds of `Spectra.cost`.
 
-        The factors were measured: for the table, the projection, the projection's matrix, which
-        a chunk of trials shares, and the preparation, which the epochs share.
+        The factors were measured. Outside the kernel the projection needs a matrix, which a chunk
+        of trials shares. The epochs share the preparation.
         """
-        outputs = sizes.n_filters * sizes.n_components * (sizes.n_components + 1) / 2
+        signals = sizes.n_filters * sizes.n_components
+        if runs_in_kernel(torch.empty(0, dtype=dtype, device="cpu")):
+            projection = 5.5 * signals
+        else:
+            projection = signals * (sizes.n_components + 1) * (0.75 + 90 / chunk)
         table = 0.6 * sizes.n_taps * (sizes.n_filters + 8)
         preparation = sizes.n_fft * (sizes.n_taps + 30) / 4 / max(n_epochs, 1)
-        return sizes.n_pairs * (table + 1.5 * outputs + 180 * outputs / chunk + preparation)
+        return sizes.n_pairs * (table + projection + preparation)
 
     def project(self, taps: Tensor, filters: Tensor, index: Index) -> Tensor:
         lagged = self._rows(index)
-        covariances = _Mix.apply(lagged.flatten(0, 1), _autocorrelation(taps).flatten(0, 1))
+        covariances = Mix.apply(lagged.flatten(0, 1), _autocorrelation(taps).flatten(0, 1))
         covariances = covariances.reshape(len(covariances), len(lagged), -1)
-        projected = matmul(covariances, _congruence_matrix(filters).flatten(0, 1))
-        return unvech(projected.unflatten(0, taps.shape[:2]).transpose(1, 2))
+        if runs_in_kernel(covariances):
+            projected = PackedCongruence.apply(covariances, filters.flatten(0, 1))
+        else:
+            projected = unvech(matmul(covariances, _congruence_matrix(filters).flatten(0, 1)))
+        return projected.unflatten(0, taps.shape[:2]).transpose(1, 2)
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
         return self.power[index] @ _autocorrelation(taps).mT
@@ -180,13 +194,13 @@ class Spectra(Identity):
         joint = filters.shape[1] != taps.shape[1]
         filters = filters.reshape(*taps.shape[:2], spectra.shape[1], -1)
         if joint:
-            components = _components(filters.mT, spectra)
+            components = components_of(filters.mT, spectra)
             responses = torch.fft.rfft(taps, self.n_fft).unsqueeze(-2)
             filtered = torch.view_as_complex(components.unflatten(-1, (-1, 2))) * responses
             summed = torch.view_as_real(filtered.sum(2, keepdim=True)).flatten(-2)
             return (summed @ summed.mT).transpose(0, 1)
         gains = self._gains(taps).repeat_interleave(2, dim=-1)
-        return _FilteredGram.apply(spectra, filters.mT.contiguous(), gains).transpose(0, 1)
+        return FilteredGram.apply(spectra, filters.mT.contiguous(), gains).transpose(0, 1)
 
     def mean_eigenvalue(self, taps: Tensor, index: Index) -> Tensor:
         return self.power[index] @ self._gains(taps).mT
@@ -198,67 +212,11 @@ class Spectra(Identity):
         return torch.view_as_real(torch.fft.rfft(taps, self.n_fft)).square().sum(-1)
 
 
-class _Mix(torch.autograd.Function):
-    """`spdlearn._linalg.mix`, with the gradient of its weights."""
-
-    @staticmethod
-    def forward(ctx: Any, table: Tensor, weights: Tensor) -> Tensor:
-        ctx.save_for_backward(table)
-        if table.is_cpu:
-            return torch.from_numpy(mix(table.numpy(), weights.numpy(force=True)))
-        return mix(table, weights)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor]:
-        (table,) = ctx.saved_tensors
-        if table.is_cpu:
-            return None, torch.from_numpy(correlate(table.numpy(), gradient.numpy(force=True)))
-        return None, correlate(table, gradient)
-
-
-class _FilteredGram(torch.autograd.Function):
-    """Z diag(g) Zᵀ for Z = F X, of spectra X (n, C, bins), filters F (..., d, C) and gains g.
-
-    Z is the largest tensor of an epoch. It is made and used a few trials at a time, while in cache.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, spectra: Tensor, filters: Tensor, gains: Tensor) -> Tensor:
-        numbers = gains.numel() * filters.shape[-2]
-        ctx.size = max(_IN_CACHE // numbers, 1) if spectra.is_cpu else len(spectra)
-        blocks, grams = [], []
-        for part in spectra.split(ctx.size):
-            blocks.append(components := _components(filters, part))
-            grams.append(matmul(components * gains.unsqueeze(-2), components.mT))
-        ctx.save_for_backward(spectra, gains, *blocks)
-        return torch.cat(grams)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor, Tensor]:
-        spectra, gains, *blocks = ctx.saved_tensors
-        upstream = (gradient + gradient.mT).split(ctx.size)
-        to_filters = spectra.new_zeros((gradient.shape[1:-1].numel(), spectra.shape[1]))
-        to_gains = torch.zeros_like(gains)
-        for part, components, both in zip(spectra.split(ctx.size), blocks, upstream, strict=True):
-            mixed = matmul(both, components)
-            to_gains += _sum_of_products(mixed, components)
-            to_filters += matmul(mixed.mul_(gains.unsqueeze(-2)).flatten(1, -2), part.mT).sum(0)
-        return None, to_filters.unflatten(0, gradient.shape[1:-1]), to_gains / 2
-
-
-def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
-    """Sum (n, ..., d, bins) over n and d. NumPy does so without storing the products."""
-    formula = "n...df,n...df->...f"
-    if first.is_cpu:
-        return torch.from_numpy(np.einsum(formula, first.numpy(), second.numpy()))
-    return (first * second).sum((0, -2))
-
-
-def _components(filters: Tensor, spectra: Tensor) -> Tensor:
-    """Filters (..., d, C) applied to spectra (n, C, bins), as (n, ..., d, bins)."""
-    return matmul(filters.flatten(0, -2), spectra).unflatten(1, filters.shape[:-1])
+def _large_empty(shape: tuple[int, ...], like: Tensor) -> Tensor:
+    """NumPy asks Linux for huge pages, which are quicker to fill and to sweep. torch does not."""
+    if like.is_cpu:
+        return torch.from_numpy(np.empty(shape, like.numpy().dtype))
+    return like.new_empty(shape)
 
 
 def _weighted_spectra(trials: Tensor, factor: float, sizes: Sizes) -> Tensor:

@@ -70,13 +70,12 @@ class FastPath:
         memory = memory_budget() if memory is None else memory
         fits = sizes.n_trials * sizes.n_tiles * TILE * sizes.n_taps * dtype.itemsize <= memory
         chunk = _chunk(sizes.n_filters * sizes.n_pairs)
+        cheaper = Lags.cost(sizes, n_epochs, chunk, dtype) <= Spectra.cost(sizes)
         self.identity: Identity
         if network.temporal is None:
             covariances = trials if network._are_covariances(trials) else Covariance()(trials)
             self.identity = Covariances((covariances * self.factor**2).to(dtype))
-        elif (
-            fits and not network.joint and Lags.cost(sizes, n_epochs, chunk) <= Spectra.cost(sizes)
-        ):
+        elif fits and cheaper and not network.joint:
             self.identity = Lags(trials, self.factor, sizes, dtype)
         else:
             self.identity = Spectra(trials, self.factor, sizes, dtype)

@@ -57,12 +57,31 @@ static void check_table(InstructionSet set, void *work) {
     }
 }
 
+static void check_packing(InstructionSet set) {
+    /* W is the first eight columns of the identity, so that S W and W Wᵀ can be read off. */
+    enum { LENGTH = N * (N + 1) / 2 };
+    double packed[LENGTH], w[N][8] = {{0}}, transposed[8][N + 8] = {{0}}, product[N][8];
+    for (int i = 0; i < 8; i++) w[i][i] = transposed[i][i] = 1;
+    for (int i = 0; i < LENGTH; i++) packed[i] = draw();
+    Packing job = {N, 8, 1, LENGTH};
+    set.unpack(job, packed, (double *)w, (double *)product);
+    double again[LENGTH];
+    set.pack(job, (double *)product, (double *)transposed, again);
+    for (int i = 0, at = 0; i < N; i++)
+        for (int j = 0; j <= i; j++, at++) {
+            if (j < 8) expect(product[i][j], packed[at] / (i == j ? 1 : sqrt(2)));
+            if (i < 8) expect(product[j][i], product[i][j]);
+            expect(again[at], j < 8 ? packed[at] : 0);
+        }
+}
+
 int main(void) {
     static _Alignas(64) double work[8 * 2 * WORK(N)];
     InstructionSet sets[3];
     for (int i = 0, count = find_sets(sets); i < count; i++) {
         check_matrices(sets[i], work);
         check_table(sets[i], work);
+        check_packing(sets[i]);
         printf("%s: the largest error so far is %.1e\n", sets[i].name, worst);
     }
     return worst > 1e-13;

@@ -2,6 +2,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
+from spdlearn._base import kernel
 from spdlearn.models import BandSPDNet, CNNSPDNet, SPDNet
 from spdlearn.training._identities import Lags, Spectra
 from spdlearn.training._paths import FastPath, stack
@@ -51,7 +52,12 @@ def networks(make, trials):
         ),
     ],
 )
-def test_outputs_and_gradients_are_the_literal_networks(make, trials, identity, index):
+@pytest.mark.parametrize("compiled", [True, False])
+def test_outputs_and_gradients_are_the_literal_networks(
+    make, trials, identity, index, compiled, monkeypatch
+):
+    if not compiled:
+        monkeypatch.setattr(kernel, "chosen", None)
     literal = networks(make, trials)
     path, stacked = FastPath(literal[0], trials, 3), stack(literal)
     if identity is not None:

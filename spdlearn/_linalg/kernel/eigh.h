@@ -241,7 +241,7 @@ INLINE void NAMED(store)(int n, int count, NAMED(Group) group, double *values, d
 
 /* Decompose `count` finite matrices, 2 LANES at the most. Each eigenvector is a row of `vectors`,
  * which may be NULL. `work` holds 2 WORK(n) vectors. Returns whether all converged. */
-TARGET static int NAMED(eigh)(
+INLINE int NAMED(decompose)(
     int n, int count, const double *matrices, double *values, double *vectors, void *work
 ) {
     NAMED(Group) groups[2];
@@ -269,4 +269,13 @@ TARGET static int NAMED(eigh)(
         NAMED(store)(n, filled, groups[g], values + first * n, rows);
     }
     return converged;
+}
+
+TARGET static int NAMED(eigh)(
+    int n, int count, const double *matrices, double *values, double *vectors, void *work
+) {
+    /* The networks' default size gets a copy of its own, whose loops the compiler unrolls. */
+    if (n == 6 && count == 2 * LANES && vectors)
+        return NAMED(decompose)(6, 2 * LANES, matrices, values, vectors, work);
+    return NAMED(decompose)(n, count, matrices, values, vectors, work);
 }

@@ -8,7 +8,7 @@
 #include "sets.h"
 
 /* Raise this, here and in _base/_kernel.py, when a function's arguments or meaning change. */
-#define INTERFACE 2
+#define INTERFACE 3
 
 enum { SOLVED, NOT_FINITE, NOT_CONVERGED };
 
@@ -105,6 +105,30 @@ static PyObject *mix(PyObject *self, PyObject *args) {
     return PyErr_Occurred() ? NULL : PyLong_FromLong(SOLVED);
 }
 
+static PyObject *packed(PyObject *self, PyObject *args) {
+    int set, packing, n, width;
+    Py_ssize_t length;
+    Py_buffer in, filters, out;
+    const char *format = "ipiiny*y*w*";
+    if (!PyArg_ParseTuple(args, format, &set, &packing, &n, &width, &length, &in, &filters, &out))
+        return NULL;
+    Py_ssize_t flat = (packing ? out : in).len / 8, tall = (packing ? in : out).len / 8;
+    if (set < 0 || set >= n_sets || n < 1 || width < 1 || length < (Py_ssize_t)n * (n + 1) / 2
+        || tall != flat / length * n * width || (!packing && width % 8)
+        || filters.len / 8 != (Py_ssize_t)width * (packing ? n + 8 : n)) {
+        PyErr_SetString(PyExc_ValueError, "The buffers do not fit the size.");
+    } else {
+        PackedKernel *kernel = packing ? sets[set].pack : sets[set].unpack;
+        Py_BEGIN_ALLOW_THREADS
+        kernel((Packing){n, width, flat / length, length}, in.buf, filters.buf, out.buf);
+        Py_END_ALLOW_THREADS
+    }
+    PyBuffer_Release(&in);
+    PyBuffer_Release(&filters);
+    PyBuffer_Release(&out);
+    return PyErr_Occurred() ? NULL : PyLong_FromLong(SOLVED);
+}
+
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(n_sets);
     for (int i = 0; names && i < n_sets; i++) {
@@ -121,6 +145,8 @@ static PyMethodDef methods[] = {
     {"invert", invert, METH_VARARGS, "invert(set, size, matrices, pivots, inverses), as eigh."},
     {"mix", mix, METH_VARARGS,
      "mix(set, transposed, n, first, last, table, source, target) takes weights to sums, or back."},
+    {"packed", packed, METH_VARARGS,
+     "packed(set, packing, size, width, length, source, filters, target): see packed.h."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "What this CPU runs, widest first."},
     {NULL},
 };

@@ -21,7 +21,7 @@
 #define UNROLL _Pragma("GCC unroll 2")
 
 #define vec NAMED(doubles)
-#define unaligned NAMED(packed)
+#define unaligned NAMED(loose)
 #define mask NAMED(integers)
 /* Rows lie an odd number of vectors apart, or 32 and 64 channels would collide in the cache. */
 #define ROW(matrix, i) ((matrix) + (i) * (n | 1))
@@ -43,16 +43,26 @@ typedef struct {
     ptrdiff_t first, last, stride; /* `stride` is the length of one whole sum */
 } Mixture;
 
+/* `count` packed matrices of size n, each `length` numbers long, and filters of a `width`. */
+typedef struct {
+    int n, width;
+    ptrdiff_t count, length;
+} Packing;
+
+typedef void PackedKernel(Packing job, const double *in, const double *filters, double *out);
+
 typedef struct {
     const char *name;
     int lanes;
     Kernel *eigh, *invert;
     void (*mix)(Mixture, const double *, double *);
     void (*correlate)(Mixture, double *, const double *, void *);
+    PackedKernel *unpack, *pack;
 } InstructionSet;
 
-#define DESCRIBE(isa, lanes) \
-    ((InstructionSet){#isa, lanes, eigh_##isa, invert_##isa, mix_##isa, correlate_##isa})
+#define DESCRIBE(isa, lanes)                                                             \
+    ((InstructionSet){#isa, lanes, eigh_##isa, invert_##isa, mix_##isa, correlate_##isa, \
+                      unpack_##isa, pack_##isa})
 
 #if defined(__x86_64__)
 #include <immintrin.h>
