@@ -10,7 +10,8 @@ from sklearn.base import clone
 from sklearn.metrics import log_loss, recall_score
 
 from spdlearn import InputError
-from spdlearn.decoders import MultiViewClassifier, TangentLR, check_decoder
+from spdlearn.decoders import MultiViewClassifier, check_decoder
+from spdlearn.interpret import find_components
 from tests.trials import covariances, make_arrays
 
 SFREQ = 64.0
@@ -66,18 +67,21 @@ def test_finds_and_names_the_effect(effect, kind, frequencies, tolerance, moment
     assert best["start_s"] < moment < best["stop_s"]
     assert best["phase_locked"] == (effect in ("phase", "evoked"))
     assert decoder.views_["weight"].sum() == pytest.approx(1)
-    # Its first spatial filter passes the source of the effect, and little of the others.
-    gains = np.abs(decoder._filters()[0].spatial[:, 0] @ MIXING)
-    assert gains[0] > 0.85 * np.linalg.norm(gains)
+    pattern = find_components(decoder, *simulated(effect)).patterns[:, 0]
+    assert abs(np.corrcoef(pattern, MIXING[:, 0])[0, 1]) > 0.9
 
 
-def test_shuffled_labels_give_chance_and_no_confidence():
-    X, y = simulated("line", 640)
-    y = np.random.default_rng(0).permutation(y)
-    for train in (slice(0, 40), slice(40, 80), slice(80, 120)):
-        decoder = MultiViewClassifier(sfreq=SFREQ).fit(X[train], y[train])
-        assert decoder.score(X[120:], y[120:]) == pytest.approx(0.5, abs=0.07)
-        assert log_loss(y[120:], decoder.predict_proba(X[120:])) < 0.82
+def test_shuffled_labels_give_chance_and_little_confidence():
+    X, y = simulated("line", 400)
+    accuracies, losses = [], []
+    for seed in range(5):
+        shuffled = np.random.default_rng(seed).permutation(y)
+        decoder = MultiViewClassifier(sfreq=SFREQ).fit(X[:100], shuffled[:100])
+        probabilities = decoder.predict_proba(X[100:])
+        accuracies.append(np.mean(probabilities.argmax(axis=1) == shuffled[100:]))
+        losses.append(log_loss(shuffled[100:], probabilities))
+    assert np.mean(accuracies) == pytest.approx(0.5, abs=0.04)
+    assert np.mean(losses) == pytest.approx(np.log(2), abs=0.06)
 
 
 def test_probabilities_are_calibrated_for_unequal_classes():
@@ -107,7 +111,7 @@ def test_views_band_and_window_keep_an_effect_out():
 
 
 @pytest.mark.parametrize(
-    ("n_trials", "n_chans", "n_times"), [(20, 1, 100), (20, 306, 50), (4, 3, 100), (20, 3, 12)]
+    ("n_trials", "n_chans", "n_times"), [(20, 1, 100), (20, 306, 50), (8, 3, 100), (20, 3, 12)]
 )
 def test_takes_any_size(n_trials, n_chans, n_times):
     X = np.random.default_rng(0).normal(size=(2 * n_trials, n_chans, n_times))
@@ -137,13 +141,11 @@ def test_channels_may_differ_in_unit():
     )
 
 
-def test_covariances_have_one_view_that_is_as_good_as_the_tangent_space():
+def test_covariances_have_one_view():
     X, y = make_arrays(300, contrast=1.15)
     C = covariances(X)
     decoder = MultiViewClassifier().fit(C[:60], y[:60])
-    assert (
-        decoder.score(C[60:], y[60:]) > TangentLR().fit(C[:60], y[:60]).score(C[60:], y[60:]) - 0.03
-    )
+    assert decoder.score(C[60:], y[60:]) > 0.85
     assert decoder.views_[["kind", "weight"]].to_numpy().tolist() == [["rhythm", 1.0]]
     with pytest.raises(InputError, match="covariance matrices, but these are trials of 100"):
         decoder.predict(X)

@@ -12,6 +12,9 @@ from spdlearn.decoders.multiview._family import Family, Readout
 
 _MANY = 100  # trials, from which five folds tell as much as ten
 _PRIOR_CORRELATION = 0.5  # the scale of a useful family's correlation with the labels
+# Of an independent trial. Two held-out trials each trained the other's classifier, so their chance
+# likeness counts twice, which doubles the variance of a cross-validated score.
+_WORTH = 0.5
 _SLOPES = np.geomspace(0.01, 20, 12)  # in log-odds for a standard deviation of the scores
 
 
@@ -52,7 +55,7 @@ def blend(scores: np.ndarray, members: np.ndarray, plausibility: np.ndarray) -> 
     """
     unit, lengths = _unit_vectors(scores)
     with_labels, with_others = skills(scores, members), unit @ unit.T
-    n_values = len(members) * degrees_of_freedom(members)
+    n_values = _WORTH * len(members) * degrees_of_freedom(members)
     prior_odds = np.log(plausibility.clip(min=1e-12))
 
     factors = np.zeros(len(scores))
@@ -81,10 +84,11 @@ def calibrate(scores: np.ndarray, members: np.ndarray) -> tuple[float, np.ndarra
     slopes = _SLOPES / size
     for _ in range(2):  # the second grid spans only what the first found plausible
         grid = slopes
-        likelihoods = np.array([_intercepts(slope * scores, targets)[1] for slope in grid])
+        likelihoods = _WORTH * np.array([_intercepts(slope * scores, targets)[1] for slope in grid])
         plausible = np.flatnonzero(likelihoods > likelihoods.max() - 5)
-        slopes = np.linspace(*grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip"), 20)
-    slope = float(special.softmax(likelihoods) @ grid)
+        slopes = np.linspace(*grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip"), 30)
+    # Every order of magnitude is as likely beforehand, down to slopes too small to matter.
+    slope = float(special.softmax(likelihoods - np.log(grid * size + 0.05)) @ grid)
     return slope, _intercepts(slope * scores, targets)[0]
 
 

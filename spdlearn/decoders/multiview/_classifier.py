@@ -1,7 +1,6 @@
 """The estimator: it checks the input, fits each family of views, and blends them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from spdlearn.decoders.multiview._evoked import Evoked
 from spdlearn.decoders.multiview._family import Family, Readout, Search
 from spdlearn.decoders.multiview._lines import Lines, LockedLines
 from spdlearn.decoders.multiview._reading import (
+    Credit,
     band_taps,
     credit,
     credit_to_lines,
@@ -40,7 +40,6 @@ _FAMILIES: dict[str, Any] = {
     "covariances": Covariances,
 }
 _CHUNK = 256  # trials whose features are in memory at once, in prediction
-_FILTERS = 2  # spatial filters that are shown for a view
 
 
 class MultiViewClassifier(Decoder):
@@ -102,7 +101,7 @@ class MultiViewClassifier(Decoder):
     steady_state 16.75 17.25
     """
 
-    _fitted = ("n_times_", "space_", "factors_", "credits_", "intercepts_")
+    _fitted = ("n_times_", "space_", "factors_", "intercepts_")
 
     def __init__(
         self,
@@ -144,22 +143,22 @@ class MultiViewClassifier(Decoder):
 
         self.families_: list[Family] = []
         self.readouts_: list[Readout] = []
-        self.credits_: list[np.ndarray] = []
+        self.credits_: list[Credit] = []
         trials, held_out = self._prepare(X), []
         for family, features in self._fit_families(trials):
             readout = family.learn(features, members, None)
             held_out.append(held_out_scores(family, features, members, readout))
             self.families_.append(family)
             self.readouts_.append(readout)
-            self.credits_.append(credit(family, readout, trials, members))
+            self.credits_.append(credit(family, readout, trials, features, members))
 
         scores = np.stack(held_out)
         factors = blend(scores, members, np.array([each.plausibility for each in self.readouts_]))
         slope, intercepts = calibrate(np.tensordot(factors, scores, 1), members)
         self.factors_, self.intercepts_ = slope * factors, intercepts + np.log(class_weights)
         sizes = factors * scores.std(axis=1).mean(axis=1) + 1e-300
-        for rows, size in zip(self.credits_, sizes, strict=True):
-            rows[:, 4] *= size / sizes.sum()
+        for own, size in zip(self.credits_, sizes, strict=True):
+            own.weights[:] *= size / sizes.sum()
         credit_to_lines(self.families_, self.credits_, skills(scores, members))
 
     def _fit_families(self, X: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
@@ -271,8 +270,8 @@ class MultiViewClassifier(Decoder):
     def _filters(self) -> list[FilterBank]:
         banks = []
         for row in self._leading_views().to_dict("records"):
-            family, readout = self.families_[row["family"]], self.readouts_[row["family"]]
-            spatial = self.space_.T @ family.spatial_filters(readout, row["view"])[:, :_FILTERS]
+            own = self.credits_[row["family"]]
+            spatial = self.space_.T @ own.filters[own.filtered.tolist().index(row["view"])]
             taps = None
             if self.n_times_ is not None:
                 taps = band_taps(row["low_hz"], row["high_hz"], self._rate(), self.n_times_)
@@ -283,17 +282,18 @@ class MultiViewClassifier(Decoder):
 
     def _export(self) -> dict[str, Any]:
         names = {kind: name for name, kind in _FAMILIES.items()}
-        families = [
-            {"name": names[type(family)], "family": vars(family), "readout": asdict(readout)}
-            for family, readout in zip(self.families_, self.readouts_, strict=True)
-        ]
-        return super()._export() | {"families": families}
+        return super()._export() | {
+            "names": [names[type(family)] for family in self.families_],
+            "families": [vars(family) for family in self.families_],
+            "readouts": [vars(readout) for readout in self.readouts_],
+            "credits": [vars(own) for own in self.credits_],
+        }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         decoder = super()._restore(state)
-        decoder.families_ = [
-            _FAMILIES[each["name"]](**each["family"]) for each in state["families"]
-        ]
-        decoder.readouts_ = [Readout(**each["readout"]) for each in state["families"]]
+        named = zip(state["names"], state["families"], strict=True)
+        decoder.families_ = [_FAMILIES[name](**family) for name, family in named]
+        decoder.readouts_ = [Readout(**readout) for readout in state["readouts"]]
+        decoder.credits_ = [Credit(**own) for own in state["credits"]]
         return decoder

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from spdlearn._linalg import logm, mean_eigenvalue, powm, riemannian_mean
-from spdlearn.decoders.multiview._evidence import effective_dimensions, energy_z
+from spdlearn.decoders.multiview._evidence import class_differences, effective_dimensions, energy_z
 from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 
@@ -52,5 +52,6 @@ class Covariances(Family):
     def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:
         return features[:, 0] @ readout.coef + readout.intercept
 
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
-        return self.whitener @ leading_directions(readout.coef.T.reshape(-1, *self.whitener.shape))
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
+        matrices = features.reshape(-1, *self.whitener.shape)
+        return self.whitener @ leading_directions(class_differences(matrices, members))

@@ -16,6 +16,11 @@ def between_classes(members: np.ndarray) -> np.ndarray:
     return (members - members.mean(axis=0)) / np.sqrt(members.sum(axis=0).clip(min=1))
 
 
+def class_differences(features: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return each class's mean less the mean of all, times the root of its number of trials."""
+    return np.tensordot(between_classes(members).T, features, 1)
+
+
 def degrees_of_freedom(members: np.ndarray) -> int:
     """Return one less than the number of classes that have a trial."""
     return max(int(members.any(axis=0).sum()) - 1, 1)

@@ -8,7 +8,11 @@ import numpy as np
 from scipy import fft
 
 from spdlearn._linalg import powm
-from spdlearn.decoders.multiview._evidence import between_classes, chi_square_z, degrees_of_freedom
+from spdlearn.decoders.multiview._evidence import (
+    chi_square_z,
+    class_differences,
+    degrees_of_freedom,
+)
 from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 from spdlearn.decoders.multiview._whitening import fit_whitener, mix
@@ -70,7 +74,7 @@ class Evoked(Family):
 
     def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
         size, n_samples = features.shape[1:]
-        differences = np.tensordot(between_classes(members).T, features, 1)
+        differences = class_differences(features, members)
         freedom = degrees_of_freedom(members)
         ratios = np.sum(differences**2, axis=0) / features.var(axis=0, ddof=1).clip(min=1e-20)
         samples = np.arange(n_samples)
@@ -88,9 +92,9 @@ class Evoked(Family):
     def scores(self, features: np.ndarray, readout: Readout) -> np.ndarray:
         return np.tensordot(features, readout.coef, 2) + readout.intercept
 
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
-        coef = readout.coef[:, slice(*self.spans[view])]
-        return self.whitener.T @ leading_directions(coef.transpose(2, 0, 1))
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
+        waveforms = features[..., slice(*self.spans[view])]
+        return self.whitener.T @ leading_directions(class_differences(waveforms, members))
 
     def _waveforms(self, cosines: np.ndarray) -> np.ndarray:
         whitened = mix(self.whitener, cosines).astype(np.float64)
@@ -118,7 +122,7 @@ def fit_waveforms(
     samples, classes), the intercept and the penalty.
     """
     weighted = waveforms * gains
-    differences = np.tensordot(between_classes(members).T, weighted, 1)
+    differences = class_differences(weighted, members)
     scatter = np.sum(differences @ differences.mT, axis=0)
     scatter = scatter / max(np.trace(scatter), 1e-30) + 1e-6 * np.eye(len(scatter))
     in_space = powm(scatter, 0.25)

@@ -79,11 +79,17 @@ class Family(ABC):
         """Return a score for each trial and class."""
 
     @abstractmethod
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
-        """Return the filters that a view of positive weight leans on, (channels, k), best first."""
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Return the filters in which a view's class means differ most, (channels, k), best first.
 
-    def locate(self, readout: Readout, view: int, X: np.ndarray, members: np.ndarray) -> np.ndarray:
-        """Return the edges of a view of positive weight, moved to where its effect is centred."""
+        The classifier's own weights would not do: it spreads an effect over many views, and uses
+        the rest of each to cancel noise.
+        """
+
+    def locate(
+        self, view: int, filters: np.ndarray, X: np.ndarray, members: np.ndarray
+    ) -> np.ndarray:
+        """Return the edges of a view, moved to where its effect is centred."""
         return self.views[view]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from spdlearn._linalg import eigvalsh, powm
-from spdlearn.decoders.multiview._evidence import chi_square_z, contrasts
+from spdlearn.decoders.multiview._evidence import chi_square_z, class_differences, contrasts
 from spdlearn.decoders.multiview._evoked import fit_waveforms
 from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
@@ -160,9 +160,10 @@ class Lines(_Spectrum):
         forms = (coef + coef.mT) / 2 + 1j * (coef - coef.mT) / 2
         return np.stack([_quadratic(each, fields).sum(0) for each in forms], 1) + readout.intercept
 
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
-        coef = readout.coef[:, np.count_nonzero(readout.weights[:view])]
-        return self._whitener_at(view).T @ leading_directions(coef)
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
+        fields = features[..., view]
+        scatters = fields[:, :, None] * fields[:, None].conj()
+        return self._whitener_at(view).T @ leading_directions(class_differences(scatters, members))
 
 
 class LockedLines(_Spectrum):
@@ -185,10 +186,9 @@ class LockedLines(_Spectrum):
         kept = as_real(features[..., readout.weights > 0])
         return np.tensordot(kept, readout.coef, 2) + readout.intercept
 
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
-        first = 2 * np.count_nonzero(readout.weights[:view])
-        coef = readout.coef[:, first : first + 2].transpose(2, 0, 1)
-        return self._whitener_at(view).T @ leading_directions(coef)
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
+        means = class_differences(features[..., view, None], members)
+        return self._whitener_at(view).T @ leading_directions(means)
 
 
 def _spectra(X: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a fitted multi-view decoder says of itself: its table of views, and those that matter."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,25 +9,50 @@ import pandas as pd
 from spdlearn.decoders.multiview._family import Family, Readout
 
 _WORTH_LOCATING = 0.03  # of a family's weight
+_FILTERS = 2  # spatial filters for each view
 _MOST = 4  # leading views
 _MATTERS = 0.2  # of all the weight, for a kind; of its kind's heaviest, for a view
 
 
-def credit(family: Family, readout: Readout, X: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Return the edges and the weights to report, (views, 5). The weights sum to 1.
+@dataclass(frozen=True)
+class Credit:
+    """What is reported of a family's views.
+
+    Attributes
+    ----------
+    edges : ndarray, shape (views, 4)
+        As `Family.views`, but with the views that matter centred on their effects.
+    weights : ndarray, shape (views,)
+        Their shares of the whole decoder's weight.
+    filtered : ndarray, shape (found,)
+        The views that have spatial filters: all those of positive weight.
+    filters : ndarray, shape (found, channels, k)
+    """
+
+    edges: np.ndarray
+    weights: np.ndarray
+    filtered: np.ndarray
+    filters: np.ndarray
+
+
+def credit(
+    family: Family, readout: Readout, X: np.ndarray, features: np.ndarray, members: np.ndarray
+) -> Credit:
+    """Return what to report of a family, with weights that sum to 1.
 
     One effect shows in dozens of overlapping views. Left to share its weight, each would look
     slighter than an effect that happens to have a single view. So the heaviest is credited with
     all that it meets in both time and frequency, then the heaviest of the rest, and so on.
     """
     edges, left = family.views.copy(), readout.weights / readout.weights.sum()
-    credited = np.zeros(len(left))
+    credited, filters = np.zeros(len(left)), {}
     while left.any():
         best = int(left.argmax())
         taken = _meets(family.views, family.views[best])
         taken[best] = True
+        filters[best] = family.spatial_filters(best, features, members)[:, :_FILTERS]
         if left[taken].sum() > _WORTH_LOCATING:
-            located = family.locate(readout, best, X, members)
+            located = family.locate(best, filters[best], X, members)
             taken |= _meets(family.views, located)
             if (same := _meets(edges, located) & (credited > 0)).any():
                 best = int((credited * same).argmax())
@@ -34,11 +60,11 @@ def credit(family: Family, readout: Readout, X: np.ndarray, members: np.ndarray)
                 edges[best] = located
         credited[best] += left[taken].sum()
         left[taken] = 0
-    return np.column_stack([edges, credited])
+    return Credit(edges, credited, np.array(list(filters)), np.stack(list(filters.values())))
 
 
 def credit_to_lines(
-    families: Sequence[Family], credits: Sequence[np.ndarray], skills: np.ndarray
+    families: Sequence[Family], credits: Sequence[Credit], skills: np.ndarray
 ) -> None:
     """Where lines predict as well as wider views that hold them, give them those views' weight.
 
@@ -50,15 +76,16 @@ def credit_to_lines(
         return
     best = np.flatnonzero(steady)[skills[steady].argmax()]
     lines = credits[best]
-    weights = lines[:, 4] * (lines[:, 4] > _WORTH_LOCATING * lines[:, 4].sum())
+    weights = lines.weights * (lines.weights > _WORTH_LOCATING * lines.weights.sum())
     for index in np.flatnonzero(~steady):
         # A burst of rhythm can be nearly as narrow as a line, and no evoked response is.
         if skills[best] < skills[index] * (0.95 if families[index].phase_locked else 1):
             continue
-        for row in credits[index]:
-            if row[4] and (within := weights * _meets(lines[:, :4], row)).any():
-                lines[:, 4] += row[4] * (within / within.sum())
-                row[4] = 0
+        wider = credits[index]
+        for view in np.flatnonzero(wider.weights):
+            if (within := weights * _meets(lines.edges, wider.edges[view])).any():
+                lines.weights[:] += wider.weights[view] * (within / within.sum())
+                wider.weights[view] = 0
 
 
 def _meets(views: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -71,16 +98,16 @@ def _meets(views: np.ndarray, other: np.ndarray) -> np.ndarray:
 def view_table(
     families: Sequence[Family],
     readouts: Sequence[Readout],
-    credits: Sequence[np.ndarray],
+    credits: Sequence[Credit],
     start: float,
 ) -> pd.DataFrame:
     """Return a row for each view, the heaviest first. `start` is the first sample's time."""
     tables = []
-    for index, (family, readout, rows) in enumerate(zip(families, readouts, credits, strict=True)):
-        edges = (rows[:, :4] + np.array([0, 0, start, start])).round(4)
+    for index, (family, readout, own) in enumerate(zip(families, readouts, credits, strict=True)):
+        edges = (own.edges + np.array([0, 0, start, start])).round(4)
         table = pd.DataFrame(edges, columns=["low_hz", "high_hz", "start_s", "stop_s"])
         table.insert(0, "kind", family.kind)
-        table["weight"], table["evidence"] = rows[:, 4], readout.evidence
+        table["weight"], table["evidence"] = own.weights, readout.evidence
         table["phase_locked"] = family.phase_locked
         tables.append(table.assign(family=index, view=np.arange(len(table))))
     return pd.concat(tables).sort_values(["weight", "evidence"], ascending=False, ignore_index=True)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
-from spdlearn.decoders.multiview._evidence import between_classes, effective_dimensions, energy_z
+from spdlearn.decoders.multiview._evidence import class_differences, effective_dimensions, energy_z
 from spdlearn.decoders.multiview._family import Family, Readout, Search, leading_directions
 from spdlearn.decoders.multiview._ridge import fit_ridge
 from spdlearn.decoders.multiview._whitening import fit_whitener, mix
@@ -94,13 +94,14 @@ class Rhythms(Family):
         kept = features.take(np.flatnonzero(readout.weights), axis=1)
         return np.tensordot(kept, readout.coef.astype(np.float64), 2) + readout.intercept
 
-    def spatial_filters(self, readout: Readout, view: int) -> np.ndarray:
+    def spatial_filters(self, view: int, features: np.ndarray, members: np.ndarray) -> np.ndarray:
         whitener = self.whiteners[view // len(self.windows)]
-        coef = readout.coef[np.count_nonzero(readout.weights[:view])]
-        matrices = coef.T.reshape(-1, len(whitener), len(whitener))
-        return whitener.T @ leading_directions(matrices)
+        matrices = features[:, view].reshape(-1, len(whitener), len(whitener))
+        return whitener.T @ leading_directions(class_differences(matrices, members))
 
-    def locate(self, readout: Readout, view: int, X: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def locate(
+        self, view: int, filters: np.ndarray, X: np.ndarray, members: np.ndarray
+    ) -> np.ndarray:
         """Centre the band on the difference between the classes' spectra.
 
         A strong rhythm shows equally in every band whose skirt it dominates, so the evidence
@@ -108,13 +109,13 @@ class Rhythms(Family):
         """
         low, high, start, stop = self.views[view]
         width, samples = high - low, slice(round(start * self.sfreq), round(stop * self.sfreq))
-        sources = mix(self.spatial_filters(readout, view)[:, :2].T, X[..., samples])
+        sources = mix(filters.T, X[..., samples])
         length = max(sources.shape[2], round(4 * self.sfreq))
         sources = (sources - sources.mean(axis=2, keepdims=True)) * np.hanning(sources.shape[2])
         frequencies = fft.rfftfreq(length, 1 / self.sfreq)
         power = np.abs(fft.rfft(sources, length)) ** 2
         power = ndimage.gaussian_filter1d(power, width / 8 / frequencies[1])
-        differences = np.tensordot(between_classes(members).T, power, 1)
+        differences = class_differences(power, members)
         excess = np.sum(differences**2, axis=0) - 2 * power.var(axis=0)
         # Relative to the power it would peak on the skirts too, and as it is, at low frequencies.
         effect = np.sum(excess.clip(min=0) / power.mean(axis=0).clip(min=1e-30), axis=0)
