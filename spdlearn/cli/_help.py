@@ -35,7 +35,7 @@ Keys (the default first)
   data.KEY=      path subjects sessions runs classes channels band window sfreq
                  reference notch reject proj
   model=         cnn_spdnet spdnet band_spdnet eegnet mdm csp_lda tangent_lr
-                 augmented_lr xdawn_lr cca
+                 multiview augmented_lr xdawn_lr cca
                  tsmnet braindecode spd_learn network riemann_switch csp_switch
                  tangent_switch
                  or a network by name: braindecode.ATCNet, spd_learn.EEGSPDNet, my_package.MyNet

@@ -181,6 +181,11 @@ def describe(folder: ResultFolder, trials: Trials, whose: str = "") -> None:
     counts = tally(trials.y.tolist())
     verb = "Simulated" if folder.simulated else "Read"
     say(f"{verb} {counts}{whose}: {n_chans} channels, {shape}.")
+    automatic = folder.config["data"].get("window") == "auto"
+    trains = folder.config["task"]["name"] in ("decode", "calibrate")
+    if automatic and trains and trials.sfreq and not trials.is_covariance:
+        end = trials.tmin + n_times / trials.sfreq
+        folder.note(f"data.window=auto took {trials.tmin:g} to {end:.3g} s from the cue.")
     for note in trials.notes:
         folder.note(note)
 

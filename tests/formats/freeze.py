@@ -45,6 +45,7 @@ KINDS = {
     "augmented_lr": ["model=augmented_lr", "model.order=2"],
     "xdawn_lr": ["model=xdawn_lr", "data.window=[0,0.8]"],
     "cca": ["model=cca", "model.frequencies=[10,12]"],
+    "multiview": ["model=multiview", "model.n_components=3", "data.window=[0,1.5]"],
     "own_network": ["model=tests.formats.own.OwnNet", "model.options.width=3"],
     "own_decoder": ["~model", "+model={name:own,_target_:tests.formats.own.OwnDecoder}"],
 }

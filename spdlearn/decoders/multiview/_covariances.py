@@ -25,6 +25,7 @@ class Covariances(Family):
     """
 
     kind = "rhythm"
+    n_filters = 6
 
     views: np.ndarray
     whitener: np.ndarray

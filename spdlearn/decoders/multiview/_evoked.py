@@ -81,11 +81,14 @@ class Evoked(Family):
         covers = (self.spans[:, :1] <= samples) & (samples < self.spans[:, 1:])
         lengths = covers.sum(axis=1)
         ratio = covers @ ratios.mean(axis=0) / (freedom * lengths)
-        evidence = chi_square_z(ratio, freedom * size * lengths * self._independence())
+        independent = lengths * self._independence()
+        evidence = chi_square_z(ratio, freedom * size * independent)
 
         # A sample's prior variance is the excess that the windows around it show.
-        weights = evidence.clip(min=0) ** 2 + 1e-9
-        excess = np.sqrt((ratio - 1).clip(min=0) ** 2 @ covers / covers.sum(axis=0))
+        squares = (ratio - 1).clip(min=0) ** 2
+        excess = np.sqrt(squares @ covers / covers.sum(axis=0))
+        # A window's share of that, leaning a little to one that holds the whole effect.
+        weights = squares * independent * np.sqrt(self.views[:, 3] - self.views[:, 2]) + 1e-9
         in_time = np.sqrt(excess + _UNSEEN)
         return Readout(evidence, weights, *fit_waveforms(features, members, in_time, penalty))
 

@@ -59,6 +59,7 @@ class Family(ABC):
 
     kind: ClassVar[str]
     phase_locked: ClassVar[bool] = False
+    n_filters: ClassVar[int] = 2  # spatial filters that are kept of a view
     views: np.ndarray
 
     @classmethod

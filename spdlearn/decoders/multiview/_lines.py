@@ -172,9 +172,11 @@ class LockedLines(_Spectrum):
     phase_locked = True
 
     def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
-        means = np.tensordot(contrasts(members).T.astype(np.float32), features, 1)
         noise = self._background(features.var(axis=0, ddof=1).mean(axis=0)).clip(min=1e-12)
-        ratios = np.mean(np.abs(means) ** 2, axis=1, dtype=np.float64) / noise
+        # A class's line is one that its mean has, and in which it differs from the others.
+        sums = np.stack([members / np.sqrt(members.sum(axis=0).clip(min=1)), contrasts(members)])
+        means = np.tensordot(sums.mT.astype(np.float32), features, 1)
+        ratios = np.mean(np.abs(means) ** 2, axis=2, dtype=np.float64).min(axis=0) / noise
         z = chi_square_z(ratios, 2 * features.shape[1])
         evidence, weights, plausibility = self._weigh(z / max(_spread(z), 1))
         weights = weights.sum(axis=0)

@@ -9,7 +9,6 @@ import pandas as pd
 from spdlearn.decoders.multiview._family import Family, Readout
 
 _WORTH_LOCATING = 0.03  # of a family's weight
-_FILTERS = 2  # spatial filters for each view
 _MOST = 4  # leading views
 _MATTERS = 0.2  # of all the weight, for a kind; of its kind's heaviest, for a view
 
@@ -50,7 +49,7 @@ def credit(
         best = int(left.argmax())
         taken = _meets(family.views, family.views[best])
         taken[best] = True
-        filters[best] = family.spatial_filters(best, features, members)[:, :_FILTERS]
+        filters[best] = family.spatial_filters(best, features, members)[:, : family.n_filters]
         if left[taken].sum() > _WORTH_LOCATING:
             located = family.locate(best, filters[best], X, members)
             taken |= _meets(family.views, located)
@@ -91,7 +90,7 @@ def credit_to_lines(
 def _meets(views: np.ndarray, other: np.ndarray) -> np.ndarray:
     low, high, start, stop = views.T
     return (
-        (low < other[1] + 1e-9) & (high > other[0] - 1e-9) & (start < other[3]) & (stop > other[2])
+        (low < other[1] - 1e-9) & (high > other[0] + 1e-9) & (start < other[3]) & (stop > other[2])
     )
 
 
