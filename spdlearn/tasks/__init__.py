@@ -15,6 +15,11 @@ __getattr__ = lazy_exports(__name__, {"reload_trials": "._report"})
 
 def run(cfg: DictConfig) -> None:
     """Run the config's task. Only that task's module is loaded."""
+    if cfg.get("experiment"):  # where Hydra puts the keys of a file without that line
+        raise InputError(
+            "The experiment's keys would be ignored. "
+            "Make the first line of its file: # @package _global_"
+        )
     if cfg.get("tune") and cfg.task.name not in ("decode", "source"):
         raise InputError(f"tune works with task=decode and task=source, not task={cfg.task.name}.")
     trust = cfg.get("trust")

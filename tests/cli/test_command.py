@@ -99,6 +99,13 @@ def test_a_mistake_ends_in_a_short_message_and_blocks_no_retry(command, arrays, 
     assert Path("o/scores.csv").exists()
 
 
+def test_an_experiment_whose_keys_would_be_ignored_is_refused(command, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/study.yaml").write_text("# Mine.\n# @package _global_\nseed: 3\n")
+    with pytest.raises(SystemExit, match="first line of its file: # @package _global_"):
+        command("--config-dir", tmp_path, "experiment=study", "task=inspect")
+
+
 def test_a_refusal_has_a_status_and_no_traceback(tmp_path):
     arguments = [sys.executable, "-m", "spdlearn", "data.band=[8,200]"]
     result = subprocess.run(arguments, capture_output=True, text=True, cwd=tmp_path)
