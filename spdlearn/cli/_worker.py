@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from omegaconf import DictConfig
@@ -15,11 +16,17 @@ from spdlearn._base import DataWarning, check_number, command_wording
 
 def run_task(cfg: DictConfig) -> None:
     with command_wording(), _threads(cfg.threads), warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         tasks.run(cfg)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_warning(
+    shown: set[str], message: Warning | str, category: type[Warning], *_: Any, **__: Any
+) -> None:
+    """Print a warning. A library's is printed once, though each fold's network may repeat it."""
+    if not issubclass(category, DataWarning) and str(message) in shown:
+        return
+    shown.add(str(message))
     kind = "Warning" if issubclass(category, DataWarning) else category.__name__
     print(f"{kind}: {message}", file=sys.stderr, flush=True)
 
