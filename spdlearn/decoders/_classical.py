@@ -1,7 +1,7 @@
 """The classical baselines. Plain arrays hold all that they have fitted."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import softmax
@@ -197,7 +197,7 @@ class CSPLDA(_CovarianceDecoder):
 class TangentRegression(_CovarianceDecoder):
     """Logistic regression on the tangent vectors of whatever covariances `_estimate` gives."""
 
-    _fitted = ("power_", "reference_", "coef_", "intercept_")
+    _fitted: ClassVar[tuple[str, ...]] = ("power_", "reference_", "coef_", "intercept_")
 
     C: float
 

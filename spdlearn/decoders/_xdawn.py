@@ -70,6 +70,7 @@ class XdawnLR(TangentRegression):
 
     @property
     def n_times_(self) -> int:
+        """The number of samples in a trial."""
         return self.evokeds_.shape[1]
 
     @property

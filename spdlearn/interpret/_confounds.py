@@ -35,14 +35,14 @@ class Confounds:
     without : dict
         The parameters that forbid the decoder each of the two that has a fifth of the weight or
         more, for its `set_params`. Empty if neither has.
-    caution : str
-        A sentence that names them, or "".
+    suspects : str
+        Those in words, or "".
     """
 
     slow_frontal: float
     early: float
     without: dict[str, Any]
-    caution: str
+    suspects: str
 
 
 def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Confounds:
@@ -108,8 +108,7 @@ def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Conf
     if early >= _MATTERS:
         without["window"] = [_FIRST, None if estimator.window is None else estimator.window[1]]
         suspects.append("the first second, which may hold the response to the cue and not the task")
-    caution = f"The score rests on {', and on '.join(suspects)}." if suspects else ""
-    return Confounds(slow_frontal, early, without, caution)
+    return Confounds(slow_frontal, early, without, ", and on ".join(suspects))
 
 
 def _is_slow(views: pd.DataFrame) -> np.ndarray:

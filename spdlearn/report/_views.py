@@ -153,5 +153,5 @@ def _confounds(above_chance: pd.DataFrame, checked: pd.DataFrame) -> Section:
     table["Without"], table["Keys"] = checked["score_without"], checked["without"]
     warning = " ".join(filter(None, above_chance["caution"].unique()[:1]))
     if above_chance["caution"].nunique() > 1:
-        warning = "Some of these scores rest on what may not be the task."
+        warning = "Some of these models lean on what may not be the task."
     return Section("Without the eyes and the cue", text, table=table, warning=warning)

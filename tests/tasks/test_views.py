@@ -29,7 +29,10 @@ def test_a_score_from_the_eyes_is_given_without_them_and_drawn_later(command, tm
     assert used["score"] == pd.read_csv(out / "summary.csv")["accuracy"][0] > 0.9
     page = (out / "report.html").read_text("utf-8")
     assert "This page is incomplete" not in page and (out / "figures/evidence.svg").exists()
-    assert "may be the eyes" in page and f"accuracy is {used['score_without']:.1%} instead" in page
+    assert (
+        "rests on slow frontal" in page
+        and f"accuracy is {used['score_without']:.1%} instead" in page
+    )
 
     # The keys that it names give the score that it names.
     again = [f"data.path={path}", *used["without"].split(), "interpret=false", "report=false"]
