@@ -42,6 +42,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         trials = subjects.together(folder.path / WORK)
         del subjects  # and with them the recordings
         _interpret(cfg, folder, trials, cross_validate(cfg, folder, build_decoder(cfg), trials))
+    folder._shared.clear()  # to make room for the report
     say_what_it_used(folder)
     say_what_tune_chose(folder)
 
