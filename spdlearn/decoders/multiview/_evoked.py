@@ -121,14 +121,15 @@ def fit_waveforms(
     """Fit a ridge classifier that expects an effect to come from few places in the head.
 
     Its prior is the product of `gains`, one for each sample, and of a spatial part that favours
-    the directions in which the class means differ. Returns the coefficients, (components,
-    samples, classes), the intercept and the penalty.
+    the directions in which the class means differ by more than chance. Returns the coefficients,
+    (components, samples, classes), the intercept and the penalty.
     """
     weighted = waveforms * gains
     differences = class_differences(weighted, members)
-    scatter = np.sum(differences @ differences.mT, axis=0)
-    scatter = scatter / max(np.trace(scatter), 1e-30) + 1e-6 * np.eye(len(scatter))
-    in_space = powm(scatter, 0.25)
+    by_chance = degrees_of_freedom(members) * weighted.var(axis=0).mean(axis=0).sum()
+    energies, directions = np.linalg.eigh(np.sum(differences @ differences.mT, axis=0))
+    excess = (energies / max(by_chance, 1e-30) - 1).clip(min=0)
+    in_space = (directions * np.sqrt(excess + _UNSEEN)) @ directions.T
     flat = (in_space @ weighted).reshape(len(members), -1).astype(np.float32)
     coef, intercept, penalty = fit_ridge(flat, members, penalty)
     coef = np.tensordot(in_space, coef.reshape(*waveforms.shape[1:], -1), 1) * gains[:, None]
