@@ -322,12 +322,15 @@ class Plan:
 
 
 def used_table(fitted: Sequence[Fitted]) -> pd.DataFrame | None:
-    """The table of used.csv, for decoders that can say what they used with `_used()`."""
-    rows = [
-        {"subject": each.group.subject, "session": each.group.session, "used": each.final._used()}
-        for each in fitted
-        if hasattr(each.final, "_used")
-    ]
+    """The table of used.csv, for decoders that have a `_used()`, and perhaps a `_caution()`."""
+    rows = []
+    for each in fitted:
+        if hasattr(each.final, "_used"):
+            row = {"subject": each.group.subject, "session": each.group.session}
+            row["used"] = each.final._used()
+            if hasattr(each.final, "_caution"):
+                row["caution"] = each.final._caution()
+            rows.append(row)
     return pd.DataFrame(rows) if rows else None
 
 

@@ -5,17 +5,20 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 
 from spdlearn._base import InputError
 from spdlearn.data import sensor_positions
+from spdlearn.decoders.multiview import (
+    EARLY_S,
+    SLOW_HZ,
+    SUSPECT_SHARE,
+    is_early,
+    is_slow,
+    is_sustained,
+)
 from spdlearn.interpret._banks import estimator_of
 from spdlearn.interpret._components import Components
 
-_MATTERS = 0.2  # of all the weight
-_SLOW = 7.0  # Hz: blinks and saccades reach well into the theta band
-_FIRST = 1.0  # seconds after the cue
-_SUSTAINED = 2.0  # seconds. Shorter trials are cut for the response to the cue, as for a P300.
 _FRONT = 0.068  # metres ahead of the ears: from the row of F7, Fz and F8 forwards
 _BROW = 0.075  # metres above the ears: Fp, AF, F7 and F8 lie below, and Fz, F3 and F4 above
 _STANDS_OUT = 1.5  # the front's amplitude over that of the other channels
@@ -43,6 +46,11 @@ class Confounds:
     early: float
     without: dict[str, Any]
     suspects: str
+
+    @property
+    def caution(self) -> str:
+        """A sentence that says that the score rests on the suspects, or "" without any."""
+        return f"The score rests on {self.suspects}." if self.suspects else ""
 
 
 def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Confounds:
@@ -88,32 +96,25 @@ def find_confounds(decoder: Any, components: Components, info: mne.Info) -> Conf
         )
     if components.views is None:  # covariances have neither frequencies nor times
         return Confounds(0.0, 0.0, {}, "")
-    views, slow_frontal, early = estimator.views_, 0.0, 0.0
-    is_sustained = views["stop_s"].max() >= _SUSTAINED - 0.01
-    if (slow := _is_slow(components.views)).any():
+    views, slow_frontal = estimator.views_, 0.0
+    if (slow := is_slow(components.views)).any():
         # Only the leading views have a pattern, and they speak for the other slow ones.
         # A P300 may peak at Fz, so in short trials only a peak near the eyes is suspect.
-        height = np.inf if is_sustained else _BROW
+        height = np.inf if is_sustained(views) else _BROW
         frontal = [_is_frontal(pattern, info, height) for pattern in components.patterns.T[slow]]
         share = np.average(frontal, weights=components.views["weight"][slow])
-        slow_frontal = float(share * views["weight"][_is_slow(views)].sum())
-    if is_sustained:
-        early = float(views["weight"][views["stop_s"] <= _FIRST + 0.01].sum())
+        slow_frontal = float(share * views["weight"][is_slow(views)].sum())
+    early = float(views["weight"][is_early(views)].sum())
 
     without: dict[str, Any] = {}
     suspects = []
-    if slow_frontal >= _MATTERS:
-        without["band"] = [_SLOW, estimator.band[1]]
+    if slow_frontal >= SUSPECT_SHARE:
+        without["band"] = [SLOW_HZ, estimator.band[1]]
         suspects.append("slow frontal activity, which may be the eyes")
-    if early >= _MATTERS:
-        without["window"] = [_FIRST, None if estimator.window is None else estimator.window[1]]
+    if early >= SUSPECT_SHARE:
+        without["window"] = [EARLY_S, None if estimator.window is None else estimator.window[1]]
         suspects.append("the first second, which may hold the response to the cue and not the task")
     return Confounds(slow_frontal, early, without, ", and on ".join(suspects))
-
-
-def _is_slow(views: pd.DataFrame) -> np.ndarray:
-    centres = (views["low_hz"] + views["high_hz"]) / 2
-    return ((views["kind"] != "steady_state") & (centres < _SLOW)).to_numpy()
 
 
 def _is_frontal(pattern: np.ndarray, info: mne.Info, height: float) -> bool:

@@ -8,7 +8,7 @@ from spdlearn.interpret import pass_bands
 from spdlearn.report._accuracy import accuracy_section, confusion_section
 from spdlearn.report._components import component_sections
 from spdlearn.report._dependence import dependence_section
-from spdlearn.report._learned import shown_band
+from spdlearn.report._learned import shown_band, stated_band
 from spdlearn.report._page import at_chance, meaningless_for
 from spdlearn.report._sections import BLACK, GREY, VERMILION, WIDTH, Section, new_figure
 from spdlearn.results import ResultFolder
@@ -75,7 +75,7 @@ def _response(folder: ResultFolder, response: pd.DataFrame) -> Section:
     columns = min(len(filters), 4)
     rows = -(-len(filters) // columns)
     figure = new_figure(WIDTH, 3.0 if len(filters) == 1 else 0.6 + 1.7 * rows)
-    data_band = folder.config["data"].get("band")
+    data_band = stated_band(folder)
     top = min(response["frequency_hz"].max(), max(50, 1.2 * shown_band(folder, response)[1]))
     for place, (index, curves) in enumerate(filters):
         ax = figure.add_subplot(rows, columns, place + 1)

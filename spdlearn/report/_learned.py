@@ -32,9 +32,15 @@ KINDS = {"rhythm": "Rhythm", "steady_state": "Steady state", "evoked": "Evoked"}
 _POSITION, _ORIENTATION = ["x_m", "y_m", "z_m"], ["ori_x", "ori_y", "ori_z"]
 
 
+def stated_band(folder: ResultFolder) -> list[float] | None:
+    """Return the config's `data.band`, unless it is null or `auto`."""
+    band = folder.config["data"].get("band")
+    return None if band == "auto" else band
+
+
 def shown_band(folder: ResultFolder, table: pd.DataFrame) -> tuple[float, float]:
     """Return the frequencies worth plotting: the data's band and a little more, or up to 50 Hz."""
-    low, high = folder.config["data"].get("band") or (0, None)
+    low, high = stated_band(folder) or (0, None)
     return max(0, (low or 0) - 4), min((high or 46) + 4, table["frequency_hz"].max())
 
 

@@ -190,6 +190,8 @@ def _save(figure: Figure, folder: Path, name: str, stamp: str) -> bytes:
     if (engine := figure.get_layout_engine()) is not None:  # once, and not for each format
         engine.execute(figure)
         figure.set_layout_engine(None)
+    for legend in figure.legends:  # or it would follow the page's edge down into the strip
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     width, height = figure.get_size_inches()
     strip = 0.2 if stamp else 0.0
     figure.text(0.995, -0.7 * strip / height, stamp, ha="right", size=7.5, style="italic")

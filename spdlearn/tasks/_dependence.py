@@ -38,7 +38,7 @@ def write_dependence(folder: ResultFolder, trials: Trials, fitted: Sequence[Fitt
 
 
 def _of_group(folder: ResultFolder, trials: Trials, fitted: Fitted) -> pd.DataFrame:
-    band, seed = folder.config["data"].get("band"), folder.config["seed"]
+    band, seed = trials.band, folder.config["seed"]
     tests = [fitted.group.index[fold.test] for fold in fitted.group.folds]
     repeats = min(math.ceil(_SWAPS / len(fitted.group.index)), _MOST_REPEATS)
     outcomes = [

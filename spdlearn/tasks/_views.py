@@ -41,7 +41,7 @@ def view_tables(
             folder.note(f"There is no score with {used['without']}. {error}")
         holds = used["score"] - used["score_without"] < _LOSS * (used["score"] - chance)
         if not holds:
-            used["caution"] = f"The score rests on {confounds.suspects}."
+            used["caution"] = confounds.caution
         elif max(confounds.slow_frontal, confounds.early) >= _MOST_OF_THE_WEIGHT:
             used["caution"] = f"Most of the decoder's weight is on {confounds.suspects}."
     return {"views.csv": views, "used.csv": pd.DataFrame([used])}

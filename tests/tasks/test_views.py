@@ -16,7 +16,8 @@ def test_a_score_from_the_eyes_is_given_without_them_and_drawn_later(command, tm
     path, out = tmp_path / "eyes.npz", tmp_path / "out"
     np.savez(path, X=X, y=y, sfreq=64, ch_names=["F7", "C3", "Cz", "C4", "Pz"])
     command(*QUICK, f"data.path={path}", "interpret=false", "report=false", f"out={out}")
-    assert "It used an evoked response below 4 Hz" in capsys.readouterr().out
+    said = " ".join(capsys.readouterr().out.split())
+    assert "It used an evoked response below 4 Hz" in said and "may be the eyes" in said
     command("task=report", f"results={out}")
 
     views, (_, used) = (
@@ -63,3 +64,11 @@ def test_the_verdict_pools_the_cautions_of_those_who_beat_chance():
         "It used mainly rhythms. For subjects 1, 3: Eyes. Without that, the mean accuracy is 60.0% "
         "instead of 85.0%."
     )
+
+
+@pytest.mark.parametrize("model", [["model=cca", "model.frequencies=[13,17,21]"], ["model=mdm"]])
+def test_any_model_is_interpreted_in_an_automatic_band(command, tmp_path, model):
+    data = ["data=simulated_ssvep", "data.runs=[1]", "data.montage=[O1,Oz,O2]", "data.rate=100"]
+    command(*model, *data, "data.band=auto", *QUICK[2:], f"out={tmp_path}")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "could not be" not in page and "has not been interpreted" not in page

@@ -26,6 +26,7 @@ from spdlearn.decoders.multiview._reading import (
     view_table,
 )
 from spdlearn.decoders.multiview._rhythms import Rhythms
+from spdlearn.decoders.multiview._suspects import caution_of
 from spdlearn.decoders.multiview._whitening import common_space
 from spdlearn.decoders.multiview._words import in_words
 
@@ -257,6 +258,9 @@ class MultiViewClassifier(Decoder):
 
     def _used(self) -> str:
         return in_words(self.views_)
+
+    def _caution(self) -> str:
+        return caution_of(self.views_)
 
     @property
     def _locked_share(self) -> float:
