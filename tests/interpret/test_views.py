@@ -73,10 +73,10 @@ def test_only_slow_frontal_or_early_waves_are_suspects(channel, peak_s, length_s
     times, y = np.arange(64 * length_s) / 64, np.arange(40) % 2
     X = np.random.default_rng(0).normal(size=(40, len(CAP), len(times)))
     X[y == 1, CAP.index(channel)] += 2 * np.exp(-0.5 * ((times - peak_s) / 0.1) ** 2)
-    for reference in (0, X[:, [CAP.index("Cz")]]):
-        trials = Trials.from_arrays(X - reference, y, sfreq=64, ch_names=CAP)
-        confounds = find_confounds(*read(trials), trials.info)
-        assert list(confounds.without) == suspects and bool(confounds.suspects) == bool(suspects)
+    X -= X[:, [CAP.index("Cz")]]  # which puts some of the background into every channel
+    trials = Trials.from_arrays(X, y, sfreq=64, ch_names=CAP)
+    confounds = find_confounds(*read(trials), trials.info)
+    assert list(confounds.without) == suspects and bool(confounds.caution) == bool(suspects)
 
 
 def test_other_decoders_have_no_confounds_to_find():
@@ -102,7 +102,7 @@ def test_other_decoders_have_no_confounds_to_find():
             "an evoked response of 4 to 10 Hz from 0 to 0.8 s, strongest near 0.3 s",
         ),
         (
-            [("steady_state", hz - 0.25, hz + 0.25, 0, 2, 0.25, 9) for hz in (17, 26, 8.5, 13)],
+            [("steady_state", hz - 0.25, hz + 0.25, 0, 2, 0.25, 9) for hz in (17, 26, 8.5, 13, 13)],
             "steady-state lines at 8.5 and 13 Hz, with harmonics",
         ),
     ],

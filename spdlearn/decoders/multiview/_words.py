@@ -63,6 +63,8 @@ def _lines(views: pd.DataFrame) -> str:
     ratios = np.round(centres[:, None] / centres)
     is_multiple = (ratios > 1) & (np.abs(centres[:, None] - ratios * centres) <= 1.5 * half_width)
     fundamentals = np.sort(centres[~is_multiple.any(axis=1)])
+    # A line has a view of its power and one of its phase, which may lie a step apart.
+    fundamentals = fundamentals[np.diff(fundamentals, prepend=-np.inf) > 1.1 * half_width]
     if len(fundamentals) > _MOST_LINES:
         return f"steady-state lines from {fundamentals[0]:.0f} to {fundamentals[-1]:.0f} Hz"
     *others, last = (f"{round(centre, 1):g}" for centre in fundamentals)
