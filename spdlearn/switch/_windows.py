@@ -11,6 +11,7 @@ from scipy.signal import sosfilt
 from spdlearn.data.preprocessing import BlockCutter, name_channels
 from spdlearn.switch._distances import project
 
+_LONGEST_BLOCK = 256  # samples that are still quicker to filter by a matrix
 _LEVEL_RANGE = 100  # an amplitude this many times off the calibration's is not brain activity
 
 
@@ -48,6 +49,7 @@ class _Band:
         self._history = np.zeros((n_channels, self.n_blocks - 1, hop))
         self._offset = np.zeros((n_channels, 1))
         self._state = np.zeros((0 if sos is None else len(sos), n_channels, 2))
+        self._response = None if sos is None or hop > _LONGEST_BLOCK else _block_response(sos, hop)
 
     def push(self, blocks: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (channels, blocks, hop) filtered, and the window that ends with each block.
@@ -73,8 +75,18 @@ class _Band:
                 if age[start] == 1:
                     # Measured from its first sample, an amplifier's offset cannot ring the filter.
                     self._offset, self._state = samples[:, :1].copy(), np.zeros_like(self._state)
-                samples, self._state = sosfilt(self._sos, samples - self._offset, zi=self._state)
-                yield samples.reshape(stretch.shape)
+                yield self._run_filter(samples - self._offset).reshape(stretch.shape)
+
+    def _run_filter(self, samples: np.ndarray) -> np.ndarray:
+        n_channels, hop = len(samples), self._history.shape[2]
+        if self._response is None or samples.shape[1] != hop:
+            filtered, self._state = sosfilt(self._sos, samples, zi=self._state)
+            return filtered
+        # A live stream brings one block at a time, for which SciPy's checks outlast its filtering.
+        state = self._state.swapaxes(0, 1).reshape(n_channels, -1)
+        output = np.concatenate([samples, state], axis=1) @ self._response
+        self._state = output[:, hop:].reshape(n_channels, -1, 2).swapaxes(0, 1)
+        return output[:, :hop]
 
     def _covariances(self, blocks: np.ndarray) -> np.ndarray:
         """Sum each window from the products of its blocks, which the windows around it share."""
@@ -88,6 +100,14 @@ class _Band:
         for k in range(1, self.n_blocks):
             total += products[k : k + n_windows]
         return total / (self._length - 1)
+
+
+def _block_response(sos: np.ndarray, hop: int) -> np.ndarray:
+    """Return the matrix from a block and the filter's state to its output and its next state."""
+    impulses = np.eye(hop + 2 * len(sos))
+    states = impulses[:, hop:].reshape(len(impulses), -1, 2).swapaxes(0, 1)
+    output, states = sosfilt(sos, impulses[:, :hop], zi=states)
+    return np.hstack([output, states.swapaxes(0, 1).reshape(len(impulses), -1)])
 
 
 class Windower:
