@@ -11,6 +11,7 @@ from spdlearn.decoders.multiview._evidence import degrees_of_freedom
 from spdlearn.decoders.multiview._family import Family, Readout
 
 _MANY = 100  # trials, from which five folds tell as much as ten
+_IMPLAUSIBLE = 0.1
 _PRIOR_CORRELATION = 0.5  # the scale of a useful family's correlation with the labels
 # Of an independent trial. Two held-out trials each trained the other's classifier, so their chance
 # likeness counts twice, which doubles the variance of a cross-validated score.
@@ -24,8 +25,10 @@ def held_out_scores(
     """Return each trial's scores from a classifier that was learned without it.
 
     A fold is a consecutive run of each class's trials, so that neighbours in time, which share
-    their noise, mostly stay together.
+    their noise, mostly stay together. A family that found nothing of its kind scores zero.
     """
+    if readout.plausibility < _IMPLAUSIBLE:
+        return np.zeros(members.shape)
     counts = members.sum(axis=0)
     n_folds = 5 if len(members) >= _MANY else int(min(10, counts.max()))
     place = np.sum((members.cumsum(axis=0) - 0.5) / counts * members, axis=1)

@@ -188,22 +188,24 @@ class MultiViewClassifier(Decoder):
             )
 
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
-        n_times = None if are_covariances(X) and X.shape[2] != self.n_times_ else X.shape[2]
-        if n_times != self.n_times_ and (X.any() or X.shape[2] != (self.n_times_ or X.shape[1])):
+        n_times = None if are_covariances(X) else X.shape[2]
+        if n_times != self.n_times_:
             fitted, given = (
                 "covariance matrices" if count is None else f"trials of {count} samples"
                 for count in (self.n_times_, n_times)
             )
             raise InputError(f"The decoder was fitted on {fitted}, but these are {given}.")
-        logits = np.tile(self.intercepts_, (len(X), 1))
-        for start in range(0, len(X), _CHUNK):
-            trials = self._prepare(X[start : start + _CHUNK])
-            for family, readout, factor in zip(
-                self.families_, self.readouts_, self.factors_, strict=True
-            ):
-                scores = family.scores(family.features(trials), readout)
-                logits[start : start + _CHUNK] += factor * scores
-        return special.softmax(logits, axis=1)
+        chunks = np.array_split(X, -(-len(X) // _CHUNK))
+        return special.softmax(np.concatenate([self._logits(each) for each in chunks]), axis=1)
+
+    def _logits(self, X: np.ndarray) -> np.ndarray:
+        trials, logits = self._prepare(X), np.tile(self.intercepts_, (len(X), 1))
+        for family, readout, factor in zip(
+            self.families_, self.readouts_, self.factors_, strict=True
+        ):
+            if factor:
+                logits += factor * family.scores(family.features(trials), readout)
+        return logits
 
     def _prepare(self, X: np.ndarray) -> np.ndarray:
         """Return the part of the trials that is used, in the channels' common space."""
