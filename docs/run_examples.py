@@ -119,10 +119,10 @@ def copy_figure(figure: str, picture: Path) -> None:
     from pypdfium2 import PdfDocument
 
     if figure.endswith(".pdf"):
-        image = PdfDocument(figure)[0].render(scale=110 / 72).to_pil()  # 110 dots an inch
+        image = PdfDocument(figure)[0].render(scale=100 / 72).to_pil()  # 100 dots an inch
     else:
         image = Image.open(figure)
-    image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
+    image.convert("RGB").save(picture, optimize=True)
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
