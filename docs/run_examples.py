@@ -48,6 +48,7 @@ OF_THE_CHECKOUT = re.compile(
 DOWNLOADS = re.compile(
     r"\bcurl\b|data=moabb|data=(physionet|bci_iv_2a)(?!.*data\.path=)", re.DOTALL
 )
+HALF_DONE = re.compile("could not be (interpreted|drawn)")  # which costs a run only a warning
 TRAINS = re.compile(r"^(?!.*(task=(inspect|compare|report|predict|live)| --(help|version)))")
 
 
@@ -98,19 +99,29 @@ def shell_commands(code: str) -> Iterator[str]:
 
 def run_shell(command: str, added: Sequence[str]) -> None:
     """A plain `spdlearn` line runs in this process, where the imports are already paid for."""
-    from spdlearn.cli import main
-
     if DOWNLOADS.search(command):
         raise RuntimeError("This would download. Mark it with `# needs a download`.")
     if command.startswith("spdlearn") and not re.search(r"[$|;&<>]", command):
         arguments = shlex.split(command, comments=True)[1:]
-        if TRAINS.match(command):
-            arguments += [each for each in added if each.split("=")[0] + "=" not in command]
-        main(arguments)
+        unset = [each for each in added if each.split("=")[0] + "=" not in command]
+        run_spdlearn(arguments, unset if TRAINS.match(command) else [])
     else:
         done = subprocess.run(["bash", "-ec", command], capture_output=True, text=True, check=False)
         print(done.stdout + done.stderr, end="")
         done.check_returncode()
+
+
+def run_spdlearn(arguments: list[str], added: list[str]) -> None:
+    """Run the command with those of the added keys that its task, data and model have."""
+    from spdlearn.cli import main
+
+    try:
+        main([*arguments, *added])
+    except SystemExit as refusal:
+        known = [each for each in added if f"no key {each.split('=')[0]} " not in str(refusal)]
+        if known == added:
+            raise
+        run_spdlearn(arguments, known)
 
 
 def copy_figure(figure: str, picture: Path) -> None:
@@ -147,7 +158,7 @@ def run_block(block: Block, notebook: ModuleType, added: Sequence[str]) -> tuple
                     run_shell(step, added)
         except (Exception, SystemExit):
             return printed.getvalue() + traceback.format_exc(), False
-    return printed.getvalue(), True
+    return printed.getvalue(), not HALF_DONE.search(printed.getvalue())
 
 
 def run_page(page: Path, *, refresh: bool, added: Sequence[str], verbose: bool) -> bool:

@@ -58,7 +58,7 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
         summary = summary.assign(model=name, unlabelled_test=align != "none" or trained._adapts)
         folder.write_table("summary.csv", summary)
         show_scores(table[known], summary, f"{name} on {cfg.data.name} data")
-        say("This is a test only of trials that the decoder was not trained on.")
+        say("This is a fair test only if the decoder was not trained on these trials.")
 
 
 def _trials(cfg: DictConfig, trained: TrainedDecoder, folder: ResultFolder) -> Trials:

@@ -126,7 +126,7 @@ def predict(trained: TrainedDecoder, recordings: Sequence[Recording], folder: Re
         scores = event_scores(tested, model=name, fold=0, seed=folder.config["seed"])
         folder.write_table("scores.csv", scores)
         show_table(event_summary(scores), title=f"{name} on {folder.config['data']['name']} data")
-        say("This is a test only of runs that the switch was not calibrated on.")
+        say("This is a fair test only if the switch was not calibrated on these runs.")
 
 
 def _cross_validate(
