@@ -21,8 +21,8 @@ def ratio(count: int, size: int) -> float:
     signals = torch.randn(count, size, 2 * size, dtype=torch.float64)
     matrices = signals @ signals.mT
     rivals = partial(eigh, matrices), partial(torch.linalg.eigh, matrices)
-    calls = max(1, 5000 // (matrices.numel() + 200))
-    ours, theirs = best_times(*rivals, rounds=25 if matrices.numel() < 1e5 else 5, calls=calls)
+    calls = min(max(200_000 // matrices.numel(), 1), 20)  # in a row, as in a training
+    ours, theirs = best_times(*rivals, rounds=7, calls=calls)
     return theirs / ours
 
 
