@@ -7,7 +7,7 @@ import numpy as np
 
 from spdlearn._base import DataWarning, InputError
 from spdlearn.switch._calibration import Calibration
-from spdlearn.switch._trigger import Trigger
+from spdlearn.switch._detector import Trigger
 from spdlearn.switch._trigger_scores import latencies
 
 _RESOLUTION = 0.05  # of the thresholds that are tried

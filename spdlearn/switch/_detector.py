@@ -1,5 +1,6 @@
 """The streaming detector, which offline scoring and a live stream both run."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Protocol, Self
@@ -8,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spdlearn.data.preprocessing import as_chunk
-from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._windows import Windower, Windows
 
+_MAX_VOTE = 2.0
 BATCH = 128  # windows at a time: enough to hide Python, and few enough to stay in the cache
 
 # From (windows, bands, components, components) to each window's score, and its distances to the
@@ -91,6 +92,38 @@ class Decisions:
 _NO_DECISIONS = Decisions(
     *(np.empty(0, kind) for kind in (float, float, float, float, bool, bool, object))
 )
+
+
+class Trigger:
+    """Fires after `dwell` specific windows in a row, and re-arms after `refractory` others.
+
+    With `evidence`, scores are summed instead, by Page's CUSUM: S ← max(0, S + score), with the
+    score limited to ±2. So clear windows reach the same count sooner, and a doubtful one costs
+    little. A window without a score clears the count, and changes nothing else.
+    """
+
+    def __init__(self, dwell: int, refractory: int, *, evidence: bool = False) -> None:
+        self._dwell, self._refractory, self._evidence = dwell, refractory, evidence
+        self._armed, self._count = True, 0.0
+
+    def push(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take scores, which are positive if specific. Return `fired` and `armed` after each."""
+        states = [self._armed]
+        for score in scores.tolist():
+            if math.isnan(score):
+                self._count = 0
+            elif self._evidence:
+                vote = min(max(score, -_MAX_VOTE), _MAX_VOTE)
+                self._count = max(0, self._count + (vote if self._armed else -vote))
+            elif (score > 0) == self._armed:  # specific while armed, or other while waiting
+                self._count += 1
+            else:
+                self._count = 0
+            if self._count >= (self._dwell if self._armed else self._refractory):
+                self._armed, self._count = not self._armed, 0
+            states.append(self._armed)
+        armed = np.array(states)
+        return armed[:-1] & ~armed[1:], armed[1:]
 
 
 class Detector:

@@ -23,11 +23,10 @@ from spdlearn.switch._calibration import (
     robust_deviation,
     whitening_filters,
 )
-from spdlearn.switch._detector import BATCH, Decisions, Detector, Follower, Judge
+from spdlearn.switch._detector import BATCH, Decisions, Detector, Follower, Judge, Trigger
 from spdlearn.switch._distances import project, spd_mean, whitener
 from spdlearn.switch._following import Recentring
 from spdlearn.switch._runs import as_runs, find_attempts, is_one_run, read_chunks, read_run
-from spdlearn.switch._trigger import Trigger
 from spdlearn.switch._trigger_scores import Outcome, as_attempts, score_outcomes
 from spdlearn.switch._windows import Windower
 

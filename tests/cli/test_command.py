@@ -58,7 +58,9 @@ def test_help_loads_no_library_and_names_every_choice():
 def test_the_configs_defaults_are_the_estimators(name):
     with hydra.initialize_config_module("spdlearn.conf", version_base="1.3"):
         node = hydra.compose("config", [f"model={name}"]).model
-    np.testing.assert_equal(build(node).get_params(), get_object(node._target_)().get_params())
+    which = {key: node[key] for key in ("network", "architecture", "library") if key in node}
+    default = get_object(node._target_)(**which)
+    np.testing.assert_equal(build(node).get_params(), default.get_params())
 
 
 def test_the_wheel_lists_every_package():

@@ -5,7 +5,7 @@ from spdlearn import DataWarning, InputError
 from spdlearn.switch import CSPSwitch, RiemannSwitch, TangentSwitch, score_triggers
 from spdlearn.switch._budget import meet_budget
 from spdlearn.switch._calibration import Calibration
-from spdlearn.switch._trigger import Trigger
+from spdlearn.switch._detector import Trigger
 
 
 def scores(switch, run):
