@@ -108,7 +108,7 @@ def read_used(folder: ResultFolder) -> pd.DataFrame | None:
     leading = leading.merge(patterns.loc[peaks], on=owner)
     rhythms = [f" near {hertz:.0f} Hz" if hertz > 0 else "" for hertz in leading["rhythm_hz"]]
     phrases = [
-        f"mainly power{rhythm}, strongest at {channel}"
+        f"mainly power{rhythm}, strongest at {'channel ' if channel.isdigit() else ''}{channel}"
         for rhythm, channel in zip(rhythms, leading["channel"], strict=True)
     ]
     return leading[owner].assign(used=phrases)
