@@ -9,7 +9,7 @@ import pytest
 from spdlearn import InputError
 from spdlearn.data import Preprocessing, Trials, cut_trials, simulate_evoked, simulate_ssvep
 from spdlearn.decoders import MDM, MultiViewClassifier
-from spdlearn.decoders.multiview import in_words
+from spdlearn.decoders.multiview import in_words, is_early
 from spdlearn.interpret import find_components, find_confounds, fit_dipoles
 
 CAP = ["Fp1", "Fp2", "F7", "F8", "Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "Oz", "O2"]
@@ -110,3 +110,10 @@ def test_other_decoders_have_no_confounds_to_find():
 def test_views_in_words(rows, words):
     columns = ["kind", "low_hz", "high_hz", "start_s", "stop_s", "weight", "evidence"]
     assert in_words(pd.DataFrame(rows, columns=columns)) == words
+
+
+@pytest.mark.parametrize(("evidence", "early"), [([9, 8, 1], True), ([9, 1, 8], False)])
+def test_a_long_evoked_view_is_early_if_it_peaks_early(evidence, early):
+    edges = {"low_hz": 0, "high_hz": 4, "start_s": [0, 0.25, 1.5], "stop_s": [2, 0.5, 1.75]}
+    views = pd.DataFrame({"kind": "evoked", **edges, "weight": [1, 0, 0], "evidence": evidence})
+    assert is_early(views)[0] == early

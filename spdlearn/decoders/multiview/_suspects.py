@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from spdlearn.decoders.multiview._words import peak_time
+
 SLOW_HZ = 7.0  # blinks and saccades reach well into the theta band
 EARLY_S = 1.0  # after the cue
 SUSPECT_SHARE = 0.2  # of all the weight, from which a suspect matters
@@ -21,7 +23,12 @@ def is_slow(views: pd.DataFrame) -> np.ndarray:
 
 
 def is_early(views: pd.DataFrame) -> np.ndarray:
-    return (views["stop_s"] <= EARLY_S + _ROUNDING).to_numpy() & is_sustained(views)
+    """Which end within the first second, or are evoked responses that peak there."""
+    early = np.array(views["stop_s"] <= EARLY_S + _ROUNDING)
+    for row in np.flatnonzero((views["kind"] == "evoked") & (views["weight"] > 0)):
+        peak = peak_time(views, views.iloc[row])
+        early[row] |= peak is not None and peak < EARLY_S
+    return early & is_sustained(views)
 
 
 def caution_of(views: pd.DataFrame) -> str:

@@ -44,16 +44,19 @@ def _phrase(views: pd.DataFrame) -> str:
 
 
 def _peak(views: pd.DataFrame) -> str:
-    """Say where the evidence peaks within the heaviest view, if that spans several short ones."""
-    low, start, stop = views.iloc[0][["low_hz", "start_s", "stop_s"]]
-    within = views[
-        (views["low_hz"] == low) & (views["start_s"] >= start) & (views["stop_s"] <= stop)
-    ]
+    peak = peak_time(views, views.iloc[0])
+    return "" if peak is None else f", strongest near {peak:.1f} s"
+
+
+def peak_time(views: pd.DataFrame, view: pd.Series) -> float | None:
+    """Return when the evidence peaks within a view, if that spans several shorter ones."""
+    alike = views[(views["kind"] == view["kind"]) & (views["low_hz"] == view["low_hz"])]
+    within = alike[(alike["start_s"] >= view["start_s"]) & (alike["stop_s"] <= view["stop_s"])]
     lengths = within["stop_s"] - within["start_s"]
-    if stop - start < 2 * lengths.min():
-        return ""
+    if view["stop_s"] - view["start_s"] < 2 * lengths.min():
+        return None
     best = within.loc[within["evidence"][lengths < 1.1 * lengths.min()].idxmax()]
-    return f", strongest near {(best['start_s'] + best['stop_s']) / 2:.1f} s"
+    return float(best["start_s"] + best["stop_s"]) / 2
 
 
 def _lines(views: pd.DataFrame) -> str:
