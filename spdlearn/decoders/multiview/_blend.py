@@ -89,7 +89,8 @@ def calibrate(scores: np.ndarray, members: np.ndarray) -> tuple[float, np.ndarra
         grid = slopes
         likelihoods = _WORTH * np.array([_intercepts(slope * scores, targets)[1] for slope in grid])
         plausible = np.flatnonzero(likelihoods > likelihoods.max() - 5)
-        slopes = np.linspace(*grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip"), 30)
+        low, high = grid.take([plausible[0] - 1, plausible[-1] + 1], mode="clip")
+        slopes = np.linspace(low, high, 30)
     # Every order of magnitude is as likely beforehand, down to slopes too small to matter.
     slope = float(special.softmax(likelihoods - np.log(grid * size + 0.05)) @ grid)
     return slope, _intercepts(slope * scores, targets)[0]

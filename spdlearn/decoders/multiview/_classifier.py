@@ -236,7 +236,7 @@ class MultiViewClassifier(Decoder):
     def _samples(self) -> slice:
         """Return the samples of a trial that `window` holds."""
         rate, tmin, n_times = self._rate(), self.tmin_ or 0.0, self.n_times_ or 0
-        window = (None, None) if self.window is None else self.window
+        window: Any = (None, None) if self.window is None else self.window
         if np.ndim(window) != 1 or len(window) != 2:
             raise InputError(f"`model.window` must be a start and a stop, not {self.window}.")
         start, stop = (

@@ -44,7 +44,9 @@ class Covariances(Family):
     def features(self, X: np.ndarray) -> np.ndarray:
         """Return (trials, 1, channels²)."""
         whitened = self.whitener @ X @ self.whitener + _FLOOR * np.eye(len(self.whitener))
-        return logm(whitened).reshape(len(X), 1, -1) * X.any(axis=(1, 2))[:, None, None]
+        vectors = logm(whitened).reshape(len(X), 1, -1)
+        vectors[~X.any(axis=(1, 2))] = 0  # a silent trial has no place on the manifold
+        return vectors
 
     def learn(self, features: np.ndarray, members: np.ndarray, penalty: float | None) -> Readout:
         evidence, _ = energy_z(features, members, self.dimensions)

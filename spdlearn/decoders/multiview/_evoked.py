@@ -50,7 +50,8 @@ class Evoked(Family):
     def fit(cls, X: np.ndarray, search: Search) -> tuple[Self, np.ndarray] | None:
         duration = X.shape[2] / search.sfreq
         edges = np.clip(_EDGES, search.low_hz, search.high_hz)
-        terms, views, spans = [], [], []
+        terms: list[tuple[int, int]] = []
+        views, spans = [], []
         for low, high in pairwise(edges):
             first, last = np.ceil(2 * duration * np.array([low, high]) - 1e-9).astype(int)
             if (count := last - first) > 0:

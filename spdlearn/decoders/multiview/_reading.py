@@ -71,12 +71,12 @@ def credit_to_lines(
     family's held-out correlation with the labels. `credits` is changed in place.
     """
     steady = np.array([family.kind == "steady_state" for family in families])
-    if not steady.any():
+    if not (skills[steady] > 0).any():
         return
     best = np.flatnonzero(steady)[skills[steady].argmax()]
     lines = credits[best]
     weights = lines.weights * (lines.weights > _WORTH_LOCATING * lines.weights.sum())
-    for index in np.flatnonzero(~steady):
+    for index in np.flatnonzero(~steady).tolist():
         # A burst of rhythm can be nearly as narrow as a line, and no evoked response is.
         if skills[best] < skills[index] * (0.95 if families[index].phase_locked else 1):
             continue
