@@ -34,7 +34,6 @@ def variants(epochs: int) -> dict[str, tuple[Any, str]]:
     return {
         "tsmnet": (decoders.TSMNetClassifier(**training), "none"),
         "tsmnet, causal": (decoders.TSMNetClassifier(adapt="causal", **training), "none"),
-        "tsmnet, not adapted": (decoders.TSMNetClassifier(adapt="none", **training), "none"),
         "spd_learn's TSMNet": (peer, "none"),
         "spd_learn's TSMNet, re-centred": (peer, "recenter"),
         "tangent_lr, re-centred": (decoders.TangentLR(), "recenter"),
