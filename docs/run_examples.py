@@ -21,6 +21,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
 import traceback
 import warnings
@@ -161,6 +162,12 @@ def run_block(block: Block, notebook: ModuleType, added: Sequence[str]) -> tuple
     return printed.getvalue(), not HALF_DONE.search(printed.getvalue())
 
 
+def wrapped(printed: str) -> str:
+    """Output as a terminal of 100 columns would show it, but broken between words."""
+    lines = printed.strip("\n").splitlines()
+    return "".join(textwrap.fill(line, 100, break_on_hyphens=False) + "\n" for line in lines)
+
+
 def run_page(page: Path, *, refresh: bool, added: Sequence[str], verbose: bool) -> bool:
     """Run a page's blocks in the current folder, and return whether all of them worked."""
     from stand_ins import lay_downloads
@@ -177,7 +184,7 @@ def run_page(page: Path, *, refresh: bool, added: Sequence[str], verbose: bool) 
             print(printed)
         worked &= ran
         if block.output and block.steps():
-            outputs[block.output] = re.sub(r" +\n", "\n", printed.strip("\n") + "\n")
+            outputs[block.output] = wrapped(printed)
     if refresh and worked:
         for picture, figure in PICTURE.findall(text):
             copy_figure(figure, page.parent / picture)

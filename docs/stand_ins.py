@@ -50,7 +50,10 @@ def write_physionet(folder: Path) -> None:
 
 def imagery(runs: list[int]) -> list[mne.io.BaseRaw]:
     """Runs of PhysioNet's first subject, with the manual's names for the classes."""
-    raws = [each.raw.load_data() for each in read_physionet(public("eegmmidb/S001"), runs=runs)]
+    raws = [
+        each.raw.load_data(verbose=False)
+        for each in read_physionet(public("eegmmidb/S001"), runs=runs)
+    ]
     for raw in raws:
         names = set(raw.annotations.description)
         raw.annotations.rename({old: new for old, new in CLASSES.items() if old in names})
