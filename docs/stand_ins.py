@@ -55,6 +55,7 @@ def imagery(runs: list[int]) -> list[mne.io.BaseRaw]:
         for each in read_physionet(public("eegmmidb/S001"), runs=runs)
     ]
     for raw in raws:
+        raw.annotations.delete(np.flatnonzero(raw.annotations.description == "rest"))
         names = set(raw.annotations.description)
         raw.annotations.rename({old: new for old, new in CLASSES.items() if old in names})
     return raws
@@ -62,7 +63,7 @@ def imagery(runs: list[int]) -> list[mne.io.BaseRaw]:
 
 def write_files(folder: Path) -> None:
     folder.mkdir()
-    for run, raw in enumerate(imagery([4, 6, 8, 10, 12, 14]), start=1):
+    for run, raw in enumerate(imagery([4, 6, 8, 10]), start=1):
         raw.save(folder / f"sub-01_run-{run}_raw.fif", verbose="error")
 
 
