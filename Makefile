@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD := pyproject.toml setup.py $(wildcard spdlearn/_linalg/kernel/*)
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 run: $(VENV)/.installed  ## Train CNN-SPDNet on simulated data; ARGS="model=mdm" passes keys.
 	$(BIN)/spdlearn $(ARGS)
@@ -16,6 +16,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev  ## Build the manual as a site: open build/site/index.html.
+	rm -rf build/site docs/_packages
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,3 +1,4 @@
+import importlib
 import re
 import sys
 from pathlib import Path
@@ -5,8 +6,8 @@ from types import ModuleType
 
 import pytest
 
-from docs import write_api
 from docs.run_examples import DOWNLOADS, PAGES, ROOT, Block, blocks_of
+from tests.formats.interface import PACKAGES
 
 
 def anchors(page):
@@ -18,13 +19,17 @@ def anchors(page):
 def test_links_lead_somewhere(page):
     text = page.read_text("utf-8")
     assert page.parent.name != "docs" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
-    for path, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)", text):
+    for path, anchor in re.findall(r"\]\((?!http|#spdlearn\.)([^)# ]*)#?([^) ]*)", text):
         target = page.parent / path if path else page
         assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
 
 
-def test_the_api_reference_is_current():
-    assert write_api.PAGE.read_text("utf-8") == write_api.render(), "run docs/write_api.py"
+def test_the_api_page_lists_the_public_names():
+    listed = re.findall(r"\]\(#(spdlearn[\w.]+)\)", (ROOT / "docs/api.md").read_text("utf-8"))
+    public = [
+        f"{each}.{name}" for each in PACKAGES for name in importlib.import_module(each).__all__
+    ]
+    assert sorted(listed) == sorted(public)
 
 
 def test_no_example_downloads_unless_it_says_so():

@@ -135,6 +135,7 @@ class Windower:
         self._cutter = BlockCutter(ch_names, hop, ignored=ignored)
         self._ch_names, self._length, self._levels = ch_names, length, levels
         self._whole = _Band(sos, len(ch_names), length, hop)
+        self._spatial: np.ndarray
         self._spatial, sections = bank or (np.empty((0, len(ch_names))), [])
         self._sub_bands = [_Band(own, len(self._spatial), length, hop) for own in sections]
         self.hop, self.n_blocks = hop, self._whole.n_blocks

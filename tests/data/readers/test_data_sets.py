@@ -178,7 +178,7 @@ class TestMOABB:
     def test_our_estimators_run_in_its_evaluations(self, options, tmp_path):
         dataset = FakeDataset(**options | {"n_subjects": 1})
         evaluation = WithinSessionEvaluation(
-            LeftRightImagery(), datasets=[dataset], overwrite=True, hdf5_path=str(tmp_path)
+            paradigm=LeftRightImagery(), datasets=[dataset], overwrite=True, hdf5_path=str(tmp_path)
         )
         pipelines = {
             "mdm": MDM(),
