@@ -14,13 +14,13 @@ templates_path = ["_templates"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the two hyphens of --help into a dash
 
 default_role = "code"  # in a docstring, `name` is code, as it is in Markdown
 autosummary_ignore_module_all = False
 autodoc_typehints = "none"  # the docstrings give types with their shapes
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+strip_signature_backslash = True  # keeps the last underscore of a fitted attribute
 napoleon_use_rtype = False
 add_module_names = False
 
