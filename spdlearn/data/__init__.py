@@ -5,6 +5,7 @@ from spdlearn.data._arrays import (
     check_axes,
     check_finite,
     checked_array,
+    few_of,
     has_offset,
     in_unit_of,
     sample_keys,

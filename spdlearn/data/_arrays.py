@@ -49,7 +49,7 @@ def check_axes(X: np.ndarray, source: object = "X") -> None:
     _, n_chans, n_times = X.shape
     if n_chans <= n_times:
         return
-    over_channels, over_time = _smoothness(_few(X), axis=1), _smoothness(_few(X), axis=2)
+    over_channels, over_time = _smoothness(few_of(X), axis=1), _smoothness(few_of(X), axis=2)
     if over_time > max(over_channels, 0.5) or (n_chans < 2 * n_times and over_channels < 0.9):
         return
     message = (
@@ -64,7 +64,7 @@ def check_axes(X: np.ndarray, source: object = "X") -> None:
 
 def has_offset(X: np.ndarray, *, factor: float = 2.0) -> bool:
     """Whether some channel's mean typically exceeds `factor` times its spread about that mean."""
-    few = _few(X)
+    few = few_of(X)
     if X.shape[2] < _MIN_SAMPLES or are_covariances(few):
         return False
     level, spread = np.abs(few.mean(axis=2)), few.std(axis=2)
@@ -78,7 +78,7 @@ def without_offset(X: np.ndarray) -> np.ndarray:
 
 def amplitudes(X: np.ndarray) -> np.ndarray:
     """Return each channel's standard deviation in a typical trial, or covariance matrix."""
-    few = _few(X)
+    few = few_of(X)
     if are_covariances(few):
         return np.sqrt(np.abs(np.median(np.einsum("ncc->nc", few), axis=0)))
     return np.median(few.std(axis=2), axis=0)
@@ -114,8 +114,9 @@ def sample_keys(X: np.ndarray) -> np.ndarray:
     return np.stack([odd @ trial.astype(np.float32).view(np.uint32) for trial in X])
 
 
-def _few(X: np.ndarray) -> np.ndarray:
-    return X[:: len(X) // _FEW_TRIALS + 1]
+def few_of(X: np.ndarray) -> np.ndarray:
+    """Return the evenly spaced trials, or indices of trials, by which all of them are judged."""
+    return X[:: (max(len(X), 1) - 1) // _FEW_TRIALS + 1]
 
 
 def _smoothness(X: np.ndarray, axis: int) -> float:

@@ -1,7 +1,8 @@
 """What every decoder shares: the checks of its input, its labels and its saved state."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -18,6 +19,7 @@ from spdlearn.data import (
     are_covariances,
     as_text,
     check_axes,
+    few_of,
     has_offset,
     in_unit_of,
     match_channels,
@@ -48,8 +50,8 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
 
     A subclass writes `_fit` and `_predict_proba`, which get checked arrays, and lists in `_fitted`
     the attributes that a saved model needs: arrays, or values that JSON can hold. One that fits
-    its folds together writes `fit_folds` as this class does, from `_read_training`, `_copy_for`
-    and `_start_fit`.
+    its folds together writes `fit_folds` as this class does, from `_fit_alike`, `_copy_for` and
+    `_start_fit`.
 
     Attributes
     ----------
@@ -119,12 +121,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         list of estimators
             One for each fold.
         """
-        given, trials, labels = self._read_training(X, y)
-        copies = [self._copy_for(given) for _ in folds]
-        for copy, train in zip(copies, folds, strict=True):
-            own = take(trials, train)
-            copy._fit(own, copy._start_fit(own, labels[train]))
-        return copies
+        return self._fit_alike(X, y, folds, self._fit_each)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return each trial's class probabilities.
@@ -213,19 +210,64 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
 
     def _read_training(self, X: Any, y: ArrayLike | None) -> tuple[Given, np.ndarray, np.ndarray]:
         """Return what was given, the trials to train on, and their labels."""
+        given = self._read_given(X)
+        return *self._mended(given, *self._needs(given, given.X)), _labels(given, y)
+
+    def _fit_alike(
+        self,
+        X: Any,
+        y: ArrayLike | None,
+        folds: Sequence[np.ndarray],
+        fit: Callable[[Given, np.ndarray, np.ndarray, list[np.ndarray]], list[Self]],
+    ) -> list[Self]:
+        """Return a fitted copy for each fold, whose own trials decide how they are mended.
+
+        `fit` gets what `_read_training` returns, and the folds that decided alike: mostly all.
+        """
+        given = self._read_given(X)
+        labels, everything = _labels(given, y), np.arange(len(given.X))
+        alike = defaultdict(list)
+        for number, fold in enumerate(folds):
+            if not len(own := everything[fold]):
+                raise InputError(f"Fold {number} has no trial to train on.")
+            alike[self._needs(given, given.X[few_of(own)])].append(number)
+        copies: dict[int, Self] = {}
+        for needs, numbers in alike.items():
+            fitted = fit(*self._mended(given, *needs), labels, [folds[n] for n in numbers])
+            copies.update(zip(numbers, fitted, strict=True))
+        return [copies[number] for number in range(len(folds))]
+
+    def _fit_each(
+        self, given: Given, trials: np.ndarray, labels: np.ndarray, folds: Sequence[np.ndarray]
+    ) -> list[Self]:
+        copies = [self._copy_for(given) for _ in folds]
+        for copy, train in zip(copies, folds, strict=True):
+            own = take(trials, train)
+            copy._fit(own, copy._start_fit(own, labels[train]))
+        return copies
+
+    def _read_given(self, X: Any) -> Given:
         info = getattr(self, "info", None)
         given = self._read(X, None if info is None else info["ch_names"])
         if given.info is None and info is None:
             check_axes(given.X)
         if not given.X.any():
             raise InputError("Every sample of the training trials is zero.")
+        return given
+
+    def _needs(self, given: Given, trials: np.ndarray) -> tuple[bool, bool]:
+        """Whether these training trials have an offset, and sensor types of unlike sizes."""
+        inputs = InputMap() if given.info is None else InputMap.choose(self, given.info)
+        return has_offset(trials), inputs.levelling(trials) is not None
+
+    def _mended(self, given: Given, demean: bool, level: bool) -> tuple[Given, np.ndarray]:
         trials = given.X
-        if has_offset(trials):
+        if demean:
             _warn_of_offset()
             trials = without_offset(trials)
-        if given.info is not None:
-            trials = mix_channels(InputMap.choose(self, given.info).levelling(trials), trials)
-        return given, trials, _labels(given, y)
+        if level and (gains := InputMap.choose(self, given.info).gains) is not None:
+            trials = mix_channels(np.diag(gains), trials)
+        return replace(given, demeaned=demean), trials
 
     def _check_training(self, X: Any, y: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
         """Return labelled trials in their own units, with the channels that the decoder reads."""
@@ -247,7 +289,7 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         self.ch_names_, self.given_names_ = given.ch_names, given.all_names
         self.sfreq_ = given.sfreq if sfreq is None else sfreq
         self.tmin_ = given.tmin if tmin is None else tmin
-        self.demeans_ = has_offset(given.X)
+        self.demeans_ = given.demeaned
 
     def _copy_for(self, given: Given) -> Self:
         """Return an unfitted copy that knows these trials, with Python's numbers for NumPy's."""

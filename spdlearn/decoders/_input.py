@@ -33,6 +33,7 @@ class Given:
         X: finite float64, (trials, channels, samples).
         info: describes the channels of `X`.
         all_names: every channel that came, those left out of `X` too.
+        demeaned: whether each trial loses its mean before it is trained on.
     """
 
     X: np.ndarray
@@ -41,6 +42,7 @@ class Given:
     sfreq: float | None = None
     tmin: float | None = None
     all_names: list[str] | None = None
+    demeaned: bool = False
 
     @classmethod
     def read(cls, data: Any, ch_names: Sequence[str] | None = None) -> Self:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve
 from sklearn.base import clone
 
@@ -71,8 +70,9 @@ class LearnedBandClassifier(Decoder):
         self.seed = seed
         self.class_weight = class_weight
 
-    def fit_folds(self, X: Any, y: ArrayLike | None, folds: Sequence[np.ndarray]) -> list[Self]:
-        given, trials, labels = self._read_training(X, y)
+    def _fit_each(
+        self, given: Given, trials: np.ndarray, labels: np.ndarray, folds: Sequence[np.ndarray]
+    ) -> list[Self]:
         copies = [self._copy_for(given) for _ in folds]
         # The learners train together.
         learners = self._copy_for(given)._new_learner().fit_folds(trials, labels, folds)

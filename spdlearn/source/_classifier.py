@@ -132,8 +132,9 @@ class SourceClassifier(Decoder):
         self._remember(given)
         return self._fit_in(*self._setting(given), trials, labels)
 
-    def fit_folds(self, X: Any, y: ArrayLike | None, folds: Sequence[np.ndarray]) -> list[Self]:
-        given, trials, labels = self._read_training(X, y)
+    def _fit_each(
+        self, given: Any, trials: np.ndarray, labels: np.ndarray, folds: Sequence[np.ndarray]
+    ) -> list[Self]:
         setting = self._setting(given)  # the folds share one lead field
         return [self._copy_for(given)._fit_in(*setting, trials[i], labels[i]) for i in folds]
 

@@ -19,6 +19,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.utils.validation import check_is_fitted
 
 from spdlearn._base import InputError, check_number, take
+from spdlearn.data import few_of
 from spdlearn.decoders._decoder import ClassWeight, Decoder, plain
 from spdlearn.decoders._input import Given
 from spdlearn.decoders.networks._trying import build_and_try, source_digest
@@ -127,7 +128,7 @@ class NetworkDecoder(Decoder):
         list of estimators
             One for each fold.
         """
-        return self._fit_copies(*self._read_training(X, y), folds, checkpoints)
+        return self._fit_alike(X, y, folds, partial(self._fit_copies, checkpoints=checkpoints))
 
     def fine_tune(
         self, X: Any, y: ArrayLike | None = None, *, max_epochs: int = 50, stiffness: float = 5.0
@@ -182,7 +183,7 @@ class NetworkDecoder(Decoder):
         alike = defaultdict(list)  # only folds with the same classes have networks of one shape
         for copy, fold in zip(copies, folds, strict=True):
             fold = np.arange(len(trials))[fold]
-            codes = copy._start_fit(trials, labels[fold])
+            codes = copy._start_fit(trials[few_of(fold)], labels[fold])
             fold, codes, held_out = _hold_out(fold, codes, recipe)
             with self._own_threads():
                 copy._start_network(as_tensor(take(trials, fold)), codes, recipe)

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from spdlearn._base import InputError, check_choice
 from spdlearn.data import Trials, are_covariances
+from spdlearn.decoders._input import Given
 from spdlearn.decoders._sessions import session_names
 from spdlearn.decoders.networks._base import NetworkDecoder, as_tensor
 from spdlearn.decoders.networks._spdnet import known_rate
@@ -154,12 +155,17 @@ class TSMNetClassifier(NetworkDecoder):
             A folder in which to keep the progress, and from which to continue.
         """
         check_choice("model.adapt", self.adapt, ("offline", "causal", "none"))
-        given, trials, labels = self._read_training(X, y)
-        names = _sessions(X, sessions, len(trials))
-        names = np.full(len(trials), "") if names is None else names
-        everything, live = np.arange(len(trials)), _live(trials)
-        folds = [everything[fold][live[fold]] for fold in folds]
-        return self._fit_copies(given, trials, labels, folds, checkpoints, names)
+
+        def fit(
+            given: Given, trials: np.ndarray, labels: np.ndarray, alike: Sequence[np.ndarray]
+        ) -> list[Self]:
+            names = _sessions(X, sessions, len(trials))
+            names = np.full(len(trials), "") if names is None else names
+            everything, live = np.arange(len(trials)), _live(trials)
+            alike = [everything[fold][live[fold]] for fold in alike]
+            return self._fit_copies(given, trials, labels, alike, checkpoints, names)
+
+        return self._fit_alike(X, y, folds, fit)
 
     def predict_proba(self, X: Any, *, sessions: ArrayLike | None = None) -> np.ndarray:
         """Return each trial's class probabilities, (trials, classes).
