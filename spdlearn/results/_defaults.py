@@ -19,11 +19,18 @@ def with_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {key: value for key, value in _read("", "config").items() if key != "hydra"}
     for group, node in config.items():
         if isinstance(node, Mapping) and group != "task":
-            choice = _read(group, str(node.get("name")))
+            choice = _read(group, _choice_of(group, node))
             # A choice that sets keys of other groups too has its own under the group's name.
             defaults = _filled({group: choice.get(group, choice)}, defaults)
     defaults = _filled(_read("task", str(config["task"].get("name"))), defaults)
     return _filled(config, defaults)
+
+
+def _choice_of(group: str, node: Mapping[str, Any]) -> str:
+    """The name of the YAML that a node came from. Some models go by their network's name."""
+    if group == "model" and "library" in node:
+        return str(node["library"])
+    return "network" if group == "model" and "network" in node else str(node.get("name"))
 
 
 def _filled(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
