@@ -59,7 +59,8 @@ class TrainedDecoder:
     classes : list of str
         The labels that it predicts; for a switch, the events that it detects.
     origin : dict
-        Where it came from: its `model`, `data`, `subject`, `session` and `seed`.
+        Where it came from: its `model`, `data`, `subject`, `session` and `seed`; and
+        `projected`, if projectors were applied to its training data.
     reference : ndarray, shape (channels, channels), optional
         With `align=recenter`, the mean covariance that causal re-centring starts from.
     gains : ndarray, shape (channels,), optional
@@ -290,6 +291,9 @@ class TrainedDecoder:
         if not isinstance(data, Trials):
             warn_of_bad_channels([recording.raw.info for recording in data], self.ch_names)
         trials = trials_to_predict(data, settings, source)
+        # An array starts at 0 s for want of a time, so only another start of `Trials` is known.
+        if settings.window is None and (trials.tmin or not isinstance(data, Trials)):
+            trials = self._from_tmin(trials)
         if (beyond := np.flatnonzero(exceeding(trials, settings.reject))).size:
             warnings.warn(
                 f"{len(beyond)} of the {len(trials)} trials exceed `data.reject`="
@@ -299,6 +303,22 @@ class TrainedDecoder:
                 stacklevel=4,
             )
         return trials
+
+    def _from_tmin(self, trials: Trials) -> Trials:
+        """Start trials that came cut where the training's did, if the estimator depends on it."""
+        if trials.is_covariance or not getattr(self.estimator, "_time_locked", False):
+            return trials
+        as_long = trials.X.shape[2] == getattr(self.estimator, "n_times_", trials.X.shape[2])
+        if as_long and self.estimator.tmin_ == 0 and abs(trials.tmin) * (self.sfreq or 0) > 0.5:
+            warnings.warn(
+                f"These trials start at {trials.tmin:g} s from the cue. The decoder's started at "
+                "0 s, or came without times. Unless they were cut alike, its answers are wrong.",
+                DataWarning,
+                stacklevel=5,
+            )
+            return trials
+        X = self.estimator._from_tmin(trials.X, trials.tmin)
+        return trials if X is trials.X else replace(trials, X=X, tmin=self.estimator.tmin_)
 
     def _read_array(self, X: np.ndarray, ch_names: Sequence[str] | None) -> Trials:
         names = self.ch_names if ch_names is None else list(ch_names)
