@@ -50,7 +50,13 @@ def predictions_of(
 
 
 def adapts_to(model: Any, sessions: np.ndarray) -> bool:
-    """Whether a fitted model would adapt to test trials of these sessions, as new ones."""
+    """Whether a fitted model learns from unlabelled test trials of these sessions.
+
+    It, or a step of it, may say that it always does. Others do only in a session that is new.
+    """
+    parts = [model, *model.get_params().values()]
+    if any(getattr(part, "_adapts_to_test", False) is True for part in parts):
+        return True
     return hasattr(model, "_adapts_to") and model._adapts_to(sessions)
 
 

@@ -225,7 +225,7 @@ class Plan:
 
         name = self.name or type(self.estimator).__name__
         scores = score_table(predictions, model=name, seed=self.seed, align=self.align)
-        adapted = _adapts_to_test(self.estimator) or _met_new_sessions(fitted, trials)
+        adapted = _used_test_trials(fitted, trials)
         summary = subject_summary(predictions, self.protocol, shuffles).assign(
             model=name,
             unlabelled_test=self.align != "none" or adapted,
@@ -334,14 +334,8 @@ def used_table(fitted: Sequence[Fitted]) -> pd.DataFrame | None:
     return pd.DataFrame(rows) if rows else None
 
 
-def _adapts_to_test(estimator: Any) -> bool:
-    """Whether it, or a step of it, says that it learns from unlabelled test trials."""
-    parts = [estimator, *estimator.get_params().values()]
-    return any(getattr(part, "_adapts_to_test", False) is True for part in parts)
-
-
-def _met_new_sessions(fitted: Sequence[Fitted], trials: Trials) -> bool:
-    """Whether a model that adapts only to sessions that it does not know was tested on one."""
+def _used_test_trials(fitted: Sequence[Fitted], trials: Trials) -> bool:
+    """Whether any fold's model adapted to its test trials, without their labels."""
     sessions = session_names(trials)
     return any(
         adapts_to(model, sessions[each.group.index[fold.test]])

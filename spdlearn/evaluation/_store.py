@@ -12,6 +12,7 @@ import numpy as np
 
 from spdlearn._base import DataWarning, InputError, write_atomically
 from spdlearn.data import Preprocessing, Trials
+from spdlearn.data.preprocessing import was_projected
 from spdlearn.evaluation._protocols import Group
 from spdlearn.results import WORK, ResultFolder
 from spdlearn.saving import TrainedDecoder, load_decoder
@@ -50,6 +51,8 @@ class ModelStore:
         self._record_trials()
         original = self.trials.original
         origin = {**self.origin, "subject": group.subject, "session": group.session}
+        if was_projected(self.trials.notes):
+            origin["projected"] = True
         for name, model in zip(model_files(group), models, strict=True):
             trained = TrainedDecoder(
                 estimator=model,

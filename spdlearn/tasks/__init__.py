@@ -20,8 +20,11 @@ def run(cfg: DictConfig) -> None:
             "The experiment's keys would be ignored. "
             "Make the first line of its file: # @package _global_"
         )
-    if cfg.get("tune") and cfg.task.name not in ("decode", "source"):
-        raise InputError(f"tune works with task=decode and task=source, not task={cfg.task.name}.")
+    for key in ("tune", "permutations"):
+        if cfg.get(key) and cfg.task.name not in ("decode", "source"):
+            raise InputError(
+                f"{key} works with task=decode and task=source, not task={cfg.task.name}."
+            )
     trust = cfg.get("trust")
     # What the command itself builds is the user's own choice, so their run can be resumed.
     chosen = [cfg.model.get("_target_"), cfg.model.get("network"), cfg.data.get("_target_")]

@@ -51,6 +51,13 @@ def run(cfg: DictConfig, folder: ResultFolder) -> None:
     trained = load_decoder(str(cfg.checkpoint))
     if str(trained.origin.get("data")).startswith("simulated"):
         folder.note("The model was trained on simulated data.")
+    if trained.origin.get("projected") and not task.replay:
+        warnings.warn(
+            "The model was trained on data with their projectors applied, and a stream has none, "
+            "so its answers may be wrong. Train it with data.proj=false.",
+            DataWarning,
+            stacklevel=2,
+        )
     is_switch = trained._is_switch
     ch_names = trained.ch_names if is_switch else needed_channels(trained)
 

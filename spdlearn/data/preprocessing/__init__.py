@@ -10,7 +10,11 @@ from spdlearn.data.preprocessing._blocks import (
     name_channels,
 )
 from spdlearn.data.preprocessing._continuous import prepare_recordings
-from spdlearn.data.preprocessing._conventions import waiting_projectors, warn_of_unlike_meg
+from spdlearn.data.preprocessing._conventions import (
+    waiting_projectors,
+    warn_of_unlike_meg,
+    was_projected,
+)
 from spdlearn.data.preprocessing._cutting import Cutter, cut_recordings
 from spdlearn.data.preprocessing._faults import fault_codes, find_faults, missing
 from spdlearn.data.preprocessing._filters import (

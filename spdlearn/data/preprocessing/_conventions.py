@@ -12,6 +12,7 @@ from spdlearn._base import DataWarning, listed
 from spdlearn.data._containers import Recording
 from spdlearn.data.preprocessing._settings import Preprocessing
 
+_PROJECTED = "Applied the projectors"
 _HEAD_SHIFT = 0.005  # metres: the usual limit for pooling MEG runs
 # The top, front, back and sides of a head, in MNE's head frame.
 _SCALP = np.array([[0, 0, 13], [0, 10, 4], [0, -9, 4], [8, 0, 4], [-8, 0, 4]]) / 100
@@ -27,11 +28,16 @@ def projected(recording: Recording, settings: Preprocessing) -> Recording:
     if not (settings.proj and (names := waiting_projectors(recording.raw.info))):
         return recording
     note = (
-        f"Applied the projectors {listed(names, 3)}, as MNE does. A live stream has none: "
+        f"{_PROJECTED} {listed(names, 3)}, as MNE does. A live stream has none: "
         "to train for one, set data.proj=false."
     )
     raw = recording.raw.copy().apply_proj(verbose="error")
     return replace(recording, raw=raw, notes=(*recording.notes, note))
+
+
+def was_projected(notes: Sequence[str]) -> bool:
+    """Whether the notes of trials or of a recording tell that `projected` changed the samples."""
+    return any(note.startswith(_PROJECTED) for note in notes)
 
 
 def warn_of_unlike_meg(
