@@ -91,6 +91,7 @@ class MultiViewClassifier(Decoder):
     Examples
     --------
     >>> import numpy as np
+    >>> from spdlearn.decoders import MultiViewClassifier
     >>> rng = np.random.default_rng(0)
     >>> X, y = rng.standard_normal((40, 4, 256)), np.arange(40) % 2
     >>> phases = rng.uniform(0, 2 * np.pi, (20, 1))
@@ -125,6 +126,7 @@ class MultiViewClassifier(Decoder):
 
     @property
     def views_(self) -> pd.DataFrame:
+        """Every candidate view with its weight and its evidence, the heaviest first."""
         check_is_fitted(self, "classes_")
         return self._view_table().drop(columns=["family", "view"])
 
