@@ -1,6 +1,6 @@
 """Run the manual's shell lines and Python blocks, each page in a scratch folder of its own.
 
-    python docs/run_examples.py                                # every page
+    python docs/run_examples.py                                # every page but the benchmarks
     python docs/run_examples.py --refresh docs/tutorials/*.md  # and write in their output
     python docs/run_examples.py --add trainer.max_epochs=2     # sooner, with shorter trainings
 
@@ -211,7 +211,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("pages", nargs="*", type=lambda path: Path(path).resolve(), default=PAGES)
+    manual = [page for page in PAGES if page.name != "benchmarks.md"]
+    parser.add_argument("pages", nargs="*", type=lambda path: Path(path).resolve(), default=manual)
     parser.add_argument("--refresh", action="store_true", help="rewrite outputs and pictures")
     parser.add_argument("--add", action="append", default=[], help="a key for lines that train")
     parser.add_argument("--verbose", action="store_true", help="show what each block prints")
