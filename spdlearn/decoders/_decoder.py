@@ -69,6 +69,26 @@ class Decoder(Savable, ClassifierMixin, BaseEstimator):
         Whether the training trials had an offset, so that every trial loses its mean.
     amplitudes_ : ndarray, shape (channels,)
         The typical size of the training trials, which gives away trials in another unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.special import softmax
+    >>> from spdlearn.decoders import Decoder
+    >>> class NearestPower(Decoder):
+    ...     _fitted = ("means_",)
+    ...
+    ...     def _fit(self, X, y):
+    ...         power = np.log(X.var(axis=2))
+    ...         self.means_ = np.stack([power[y == k].mean(axis=0) for k in np.unique(y)])
+    ...
+    ...     def _predict_proba(self, X):
+    ...         gaps = np.log(X.var(axis=2))[:, None] - self.means_
+    ...         return softmax(-(gaps**2).sum(axis=2), axis=1)
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 4, 100)), np.arange(40) % 2
+    >>> X[y == 1, 0] *= 2
+    >>> NearestPower().fit(X[:30], y[:30]).score(X[30:], y[30:])
+    1.0
     """
 
     _fitted: ClassVar[tuple[str, ...]] = ("classes_", "n_chans_", *_OF_THE_INPUT)

@@ -59,6 +59,8 @@ def test_the_configs_defaults_are_the_estimators(name):
     with hydra.initialize_config_module("spdlearn.conf", version_base="1.3"):
         node = hydra.compose("config", [f"model={name}"]).model
     which = {key: node[key] for key in ("network", "architecture", "library") if key in node}
+    if name == "network":  # one thread keeps a sweep repeatable; Python keeps its released default
+        which["threads"] = 1
     default = get_object(node._target_)(**which)
     np.testing.assert_equal(build(node).get_params(), default.get_params())
 

@@ -231,7 +231,7 @@ class ArchitectureClassifier(ForeignDecoder):
         The trials' sampling rate in Hz. Epochs and `Trials` bring their own.
     info : mne.Info, optional
         The channels of an array, for a network that takes ``chs_info``. Epochs bring their own.
-    threads : int or None, default=None
+    threads : int or None, default=1
         How many CPU threads to use. Sums in single precision depend on their number, so with one a
         seed gives the same scores under every launcher. None takes all that torch has.
     max_epochs : int, default=100
@@ -271,6 +271,7 @@ class ArchitectureClassifier(ForeignDecoder):
 
     architecture: str = "ShallowFBCSPNet"
     library: str = field(default="braindecode", kw_only=True)
+    threads: int | None = field(default=1, kw_only=True)
 
     def _maker(self) -> Callable[..., nn.Module]:
         return find_architecture(self.library, self.architecture)
