@@ -25,6 +25,7 @@ napoleon_use_rtype = False
 add_module_names = False
 
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # 100 columns fit
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_copy_source = False

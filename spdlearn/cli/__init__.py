@@ -4,7 +4,6 @@ import sys
 from collections.abc import Sequence
 
 from spdlearn import __version__
-from spdlearn._base import kernel
 from spdlearn.cli._help import HELP
 
 __all__ = ["main"]
@@ -34,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if {"-h", "--help"} & set(arguments):
         print(HELP)
     elif "--version" in arguments:
+        from spdlearn._base import kernel
+
         print(f"spdlearn {__version__}\neigensolver: {kernel.describe()}")
     else:
         from spdlearn.cli._launch import launch
