@@ -165,7 +165,7 @@ def test_the_version_names_the_solver_without_importing_numpy(capsys, monkeypatc
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.splitlines()[1:] == [f"eigensolver: {kernel.describe()}", "False"]
     monkeypatch.setitem(sys.modules, "spdlearn._kernel", None)
-    monkeypatch.setattr("spdlearn.cli.kernel", _kernel.Kernel())
+    monkeypatch.setattr("spdlearn._base.kernel", _kernel.Kernel())
     main(["--version"])
     assert "LAPACK; reinstall" in capsys.readouterr().out
 
